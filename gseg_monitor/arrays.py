@@ -1,0 +1,10 @@
+"""Short names for the array types used throughout."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Ints = NDArray[np.int64]
+ShortInts = NDArray[np.int32]
+Flags = NDArray[np.bool_]

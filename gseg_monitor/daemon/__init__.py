@@ -1,0 +1,1 @@
+"""Configuration, the loop, durable state, metrics and HTTP."""

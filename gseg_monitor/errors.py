@@ -1,0 +1,20 @@
+"""The one error that blames the caller's input, and help with wording it."""
+
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad data, arguments or configuration. The message names the cause and the place."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A hint to append to a message, or nothing when no choice is close to `word`."""
+    nearest = get_close_matches(word, list(choices), n=1)
+    return f" (did you mean {nearest[0]!r}?)" if nearest else ""
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        hint = suggestion(str(value), choices)
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}{hint}")

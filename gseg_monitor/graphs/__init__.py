@@ -1,0 +1,1 @@
+"""Dissimilarities, and the graphs that link similar rows, whole and sliding."""

@@ -1,0 +1,78 @@
+"""The detector's settings, shared by `Monitor`, the flags and the configuration file."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from gseg_monitor.durations import parse_duration
+from gseg_monitor.errors import InputError, require_choice
+
+MIN_WINDOW = 30
+MAX_WINDOW = 4_000
+MAX_PAIRING_WINDOW = 400
+MIN_FALSE_ALARM_EVERY = 100
+GRAPHS = ("knn", "mst", "mdp")
+METRICS = (
+    "euclidean",
+    "manhattan",
+    "cosine",
+    "hamming",
+    "mahalanobis",
+    "precomputed",
+    "edges",
+    "normalized_edges",
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """A setting left at None is chosen to suit the others and the data."""
+
+    window: int = 200
+    """Rows in the sliding window."""
+    false_alarm_every: int | str = 10_000
+    """The mean gap between false incidents: rows, or a duration such as `30d`."""
+    graph: str = "knn"
+    k: int | None = None
+    """Neighbours of each row, or layers of trees or pairings."""
+    hop: int | None = None
+    """Rows between scans."""
+    metric: str | Callable[[Any, Any], float] | None = None
+    min_change: float = 0.0
+    """The smallest change worth an alert, in the stream's own standard deviations."""
+    dependence: bool = True
+    """Allow for rows that depend on the rows before them."""
+    routine: bool = True
+    """Report changes of a size that the stream often shows as `info`."""
+    seed: int = 0
+    """Decides among equal distances."""
+
+    def __post_init__(self) -> None:
+        require_choice("graph", self.graph, GRAPHS)
+        if self.metric is not None and not callable(self.metric):
+            require_choice("metric", self.metric, METRICS)
+        longest = MAX_PAIRING_WINDOW if self.graph == "mdp" else MAX_WINDOW
+        _require_whole("window", self.window, MIN_WINDOW, longest)
+        if self.k is not None:
+            _require_whole("k", self.k, 1, self.window // (2 if self.graph == "knn" else 4))
+        if self.hop is not None:
+            _require_whole("hop", self.hop, 1, self.window // 2)
+        _require_whole("seed", self.seed, 0, 2**32 - 1)
+        if not isinstance(self.false_alarm_every, str):
+            _require_whole(
+                "false_alarm_every", self.false_alarm_every, MIN_FALSE_ALARM_EVERY, 10**12
+            )
+        elif parse_duration(self.false_alarm_every) <= 0:
+            raise InputError("false_alarm_every must be longer than zero")
+        if not isinstance(self.min_change, Real) or not 0 <= self.min_change < math.inf:
+            raise InputError(f"min_change must be a number from 0 up, not {self.min_change!r}")
+
+
+def _require_whole(name: str, value: object, lowest: int, highest: int) -> None:
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not whole or not lowest <= int(str(value)) <= highest:
+        raise InputError(
+            f"{name} must be a whole number from {lowest:,} to {highest:,}, not {value!r}"
+        )

@@ -1,0 +1,1 @@
+"""Scan statistics on a graph, their significance, and segmentation."""

@@ -1,0 +1,1 @@
+"""Destinations for events, and the dispatcher that retries them."""

@@ -1,0 +1,1 @@
+"""Bytes from files, Kafka and Prometheus, turned into rows."""
