@@ -1,0 +1,66 @@
+"""What the daemon tells its status page. Moments are seconds since the epoch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from gseg_monitor.monitor.events import Event
+
+if TYPE_CHECKING:
+    from gseg_monitor.tables.table import Table
+
+StreamState = Literal["failed", "silent", "warming_up", "watching"]
+
+
+@dataclass(frozen=True, slots=True)
+class StreamStatus:
+    monitor: str
+    key: str | None
+    state: StreamState
+    rows: int
+    warm_up_rows: int
+    """How many rows the whole warm-up takes."""
+    last_row_at: float | None = None
+    score: float | None = None
+    threshold: float | None = None
+    open_incident: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SourceStatus:
+    monitor: str
+    description: str
+    """Such as `file metrics.csv`. It is shown as it is, so it holds no secret."""
+    problem: str | None = None
+    ended: bool = False
+    lag: float | None = None
+    rejected: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class SinkStatus:
+    name: str
+    waiting: int = 0
+    refused: int = 0
+    problem: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Overview:
+    now: float
+    started_at: float
+    streams: Sequence[StreamStatus] = ()
+    sources: Sequence[SourceStatus] = ()
+    sinks: Sequence[SinkStatus] = ()
+    events: Sequence[Event] = ()
+    """The latest events, oldest first."""
+
+
+@dataclass(frozen=True, slots=True)
+class IncidentRecord:
+    events: Sequence[Event]
+    """Every event of one incident, oldest first; at least one."""
+    rows: "Table | None" = None
+    """The stream's rows around the incident, where they were kept."""
+    first_index: int = 0
+    """The place of `rows`' first row in its stream."""
