@@ -1,0 +1,119 @@
+"""What the daemon asks of a source.
+
+One thread makes every call, except `wake` and `health`, which any thread may use.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+from gseg_monitor.tables.table import Table
+
+Key = str | None
+"""Names a stream. None when the input is not split."""
+
+Position = Mapping[str, Any]
+"""JSON from which a source resumes just after a batch. Never changed once handed over."""
+
+ONLY_PARTITION = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Rejection:
+    """A record that could not become a row."""
+
+    reason: str
+    """One of a few fixed words, since it labels a metric."""
+    place: str
+    detail: str
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """The records between two positions of one partition. It may hold no rows."""
+
+    tables: Sequence[tuple[Key, Table]]
+    """Each stream's rows in arrival order, with the keys in order of first appearance."""
+    position: Position
+    rejected: Sequence[Rejection] = ()
+    partition: str = ONLY_PARTITION
+
+
+@dataclass(frozen=True, slots=True)
+class Health:
+    problem: str | None = None
+    """Why the source cannot be read now. It is shown to users, so it holds no secret."""
+    lag_records: int | None = None
+    lag_bytes: int | None = None
+    lag_seconds: float | None = None
+    lost_records: int = 0
+    """Records that were gone before they could be read, since the source was opened."""
+
+
+@dataclass(frozen=True, slots=True)
+class PartitionState:
+    """All that another daemon needs to go on from `position`. The parts hold only together."""
+
+    position: Position
+    snapshots: Mapping[Key, bytes]
+    undelivered: bytes
+    """The events that still wait for a sink, in a form that only the daemon reads."""
+
+
+@dataclass(frozen=True, slots=True)
+class Assigned:
+    """The partition is now this daemon's. None of its batches may come before `resume`."""
+
+    partition: str
+    state: PartitionState | None
+    """The last state published, which replaces the local one. None keeps the local one."""
+
+
+@dataclass(frozen=True, slots=True)
+class Revoked:
+    """The partition is no longer this daemon's."""
+
+    partition: str
+
+
+class Source(Protocol):
+    def open(self, positions: Mapping[str, Position]) -> None:
+        """Prepare to read each partition from its stored position, if any. Must not wait."""
+
+    def poll(self, timeout: float, rows: int) -> Sequence[Batch | Assigned | Revoked]:
+        """Return as soon as there is anything, and with nothing after `timeout` seconds.
+
+        With a backlog, return about `rows` rows. Trouble that may pass belongs in `health`.
+        An `InputError` stops the monitor. After any other error the daemon closes the source
+        and opens a new one.
+        """
+
+    def acknowledge(self, partition: str, position: Position) -> None:
+        """All up to `position` is durable and will not be asked for again."""
+
+    @property
+    def ended(self) -> bool:
+        """Whether the last batch has been returned."""
+
+    @property
+    def health(self) -> Health: ...
+
+    def wake(self) -> None:
+        """Make the current or the next `poll` return at once."""
+
+    def close(self) -> None: ...
+
+
+@runtime_checkable
+class SharedSource(Source, Protocol):
+    """A source whose partitions move between daemons, and take their state with them."""
+
+    def resume(self, partition: str, position: Position | None) -> None:
+        """The answer to `Assigned`. Without a position, start where a new reader would."""
+
+    def publish(self, partition: str, state: PartitionState) -> bool:
+        """Store the whole state, or none of it, for the partition's next owner.
+
+        Streams that `state` leaves out are forgotten. False means that it was not stored:
+        the daemon then does not acknowledge, and tries again at its next checkpoint.
+        """
