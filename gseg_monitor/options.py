@@ -37,6 +37,7 @@ class Options(BaseModel):
         defer_build=True,
         hide_input_in_errors=True,
         use_attribute_docstrings=True,
+        validate_default=True,
     )
 
 
@@ -125,7 +126,7 @@ _SECRET_SCHEMA = WithJsonSchema(
 DurationOrZero = Annotated[float, BeforeValidator(_seconds), _DURATION_SCHEMA]
 """Seconds, written as a number or as `1h30m`."""
 Duration = Annotated[DurationOrZero, AfterValidator(_longer_than_zero)]
-ConfigPath = Annotated[Path, BeforeValidator(_path), Field(validate_default=True)]
+ConfigPath = Annotated[Path, BeforeValidator(_path)]
 """A path that starts at the configuration file's folder unless it is absolute."""
 Secret = Annotated[SecretStr, BeforeValidator(_secret), AfterValidator(_not_empty), _SECRET_SCHEMA]
 """Written in place, as `${VARIABLE}`, or as `{file: PATH}`."""
