@@ -1,0 +1,1 @@
+"""What tests share: waiting, ports, local servers and the daemon as a process."""
