@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 from gseg_monitor.monitor.events import Event
 
 if TYPE_CHECKING:
+    from gseg_monitor.arrays import Floats
     from gseg_monitor.tables.table import Table
 
 StreamState = Literal["failed", "silent", "warming_up", "watching"]
@@ -64,3 +65,6 @@ class IncidentRecord:
     """The stream's rows around the incident, where they were kept."""
     first_index: int = 0
     """The place of `rows`' first row in its stream."""
+    scores: "Floats | None" = None
+    thresholds: "Floats | None" = None
+    """One of each for every row in `rows`; NaN where it was not scanned."""

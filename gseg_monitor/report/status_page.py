@@ -1,14 +1,55 @@
-"""The daemon's read-only pages."""
+"""The daemon's read-only pages. Their links are relative, so they work behind a proxy."""
 
-from html import escape
+from collections import Counter, defaultdict
+from typing import get_args
 
-from gseg_monitor.report.overview import IncidentRecord, Overview
+from gseg_monitor.monitor.events import Event
+from gseg_monitor.report.envelope import Envelope
+from gseg_monitor.report.findings import incident_finding, leading_event
+from gseg_monitor.report.overview import IncidentRecord, Overview, StreamState, StreamStatus
+from gseg_monitor.report.pages import render
+from gseg_monitor.report.series import draw_moved, draw_scores
+
+_MOST_STREAMS = 2_000
 
 
 def overview_page(overview: Overview) -> str:
-    items = "".join(f"<li>{escape(event.summary)}</li>" for event in overview.events)
-    return f"<!doctype html><title>gseg-monitor</title><ul>{items}</ul>"
+    """The page at `/`."""
+    incidents: dict[str, list[Event]] = defaultdict(list)
+    for event in overview.events:
+        incidents[event.incident].append(event)
+    open_ids = {stream.open_incident for stream in overview.streams}
+    newest_first = [
+        (events[-1], incident_finding(events), incident in open_ids)
+        for incident, events in reversed(incidents.items())
+    ]
+    newest_first.sort(key=lambda entry: not entry[2])
+    return render(
+        "overview.html",
+        overview=overview,
+        alerts=[entry for entry in newest_first if entry[0].is_alert],
+        routine=[entry for entry in newest_first if not entry[0].is_alert],
+        open_alerts=[last for last, _, is_open in newest_first if is_open and last.is_alert],
+        severities={last.incident: last.severity for last, _, _ in newest_first},
+        streams=sorted(overview.streams, key=_trouble_first)[:_MOST_STREAMS],
+        states=Counter(stream.state for stream in overview.streams),
+        problems=sum(bool(part.problem) for part in overview.sources)
+        + sum(bool(part.problem) for part in overview.sinks),
+    )
 
 
 def incident_page(record: IncidentRecord) -> str:
-    return f"<!doctype html><title>gseg-monitor</title><p>{escape(record.events[-1].summary)}"
+    """The page at `/incidents/<id>`."""
+    close_up = None
+    if record.rows is not None:
+        close_up = Envelope(record.first_index)
+        draw_moved(close_up, record.first_index, record.rows, leading_event(record.events).features)
+        if record.scores is not None and record.thresholds is not None:
+            draw_scores(close_up, record.first_index, record.scores, record.thresholds)
+    finding = incident_finding(record.events, close_up)
+    return render("incident.html", finding=finding, events=record.events)
+
+
+def _trouble_first(stream: StreamStatus) -> tuple[bool, int, str, str]:
+    state = get_args(StreamState).index(stream.state)
+    return stream.open_incident is None, state, stream.monitor, stream.key or ""

@@ -1,0 +1,62 @@
+"""The self-contained report on a file."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from gseg_monitor.report.envelope import Envelope
+from gseg_monitor.report.findings import Finding
+from gseg_monitor.report.pages import render
+from gseg_monitor.report.timeline import shades, timeline
+
+_MOST_CARDS = 40
+_MOST_TIMELINES = 12
+_MOST_STREAMS = 1_000
+_STRIPS_IN_ALL = 150
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    command: str
+    title: str
+    verdict: str
+    counts: Sequence[tuple[int, str, str]]
+    """The headline figures: a count, what it counts, and the severity that colours it."""
+    envelopes: Mapping[str | None, Envelope]
+    findings: Sequence[Finding]
+    settings: Mapping[str, object]
+    notes: Sequence[str] = ()
+    labels: Sequence[int] = ()
+    """Rows that somebody marked as changes, to compare with."""
+
+
+def file_page(report: Report) -> str:
+    in_order = sorted(report.findings, key=lambda finding: (finding.key or "", finding.start))
+    numbered = dict(enumerate(in_order, start=1))
+    ranked = sorted(numbered, key=lambda number: numbered[number].rank)
+    by_key: dict[str | None, dict[int, Finding]] = defaultdict(dict)
+    for number in ranked:
+        by_key[numbered[number].key][number] = numbered[number]
+    keys = list(dict.fromkeys([*by_key, *report.envelopes]))[:_MOST_STREAMS]
+    drawn = keys[:_MOST_TIMELINES]
+    most_strips = _STRIPS_IN_ALL // max(len(drawn), 1)
+    carded = _carded(numbered, ranked)
+    return render(
+        "file.html",
+        report=report,
+        streams=[(key, by_key[key], shades(report.envelopes[key], by_key[key])) for key in keys],
+        timelines={
+            key: timeline(
+                report.envelopes[key], by_key[key], most_strips=most_strips, labels=report.labels
+            )
+            for key in drawn
+        },
+        cards={number: finding for number, finding in numbered.items() if number in carded},
+        listed={number: finding for number, finding in numbered.items() if number not in carded},
+    )
+
+
+def _carded(numbered: Mapping[int, Finding], ranked: Sequence[int]) -> set[int]:
+    """Routine incidents get a card of their own only while they would not bury the alerts."""
+    alerts = [number for number in ranked if numbered[number].tone != "info"]
+    return set(alerts[:_MOST_CARDS] if len(ranked) > 12 and alerts else ranked[:_MOST_CARDS])

@@ -1,0 +1,85 @@
+"""An incident, or a change found offline, in the one form that the pages show."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gseg_monitor.monitor.events import SEVERITIES, Event, Feature
+from gseg_monitor.report.envelope import Envelope
+from gseg_monitor.report.wording import counted, number, p_value, place
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    key: str | None
+    tone: str
+    """A severity, which sets the colour."""
+    label: str
+    when: str
+    summary: str
+    start: int
+    shaded: tuple[int, int]
+    log10_p: float
+    facts: Sequence[tuple[str, str]]
+    features: Sequence[Feature]
+    close_up: Envelope | None = None
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        """Sorts the most important first."""
+        return -SEVERITIES.index(self.tone), self.log10_p
+
+
+def leading_event(events: Sequence[Event]) -> Event:
+    """The event that describes an incident best: the last that raised it, else its end."""
+    return next((event for event in reversed(events) if event.kind == "change"), events[-1])
+
+
+def incident_finding(events: Sequence[Event], close_up: Envelope | None = None) -> Finding:
+    """`events` belong to one incident and come oldest first."""
+    first, last, lead = events[0], events[-1], leading_event(events)
+    delay = counted(first.detected_index - last.change_index + 1, "row")
+    facts = [
+        ("Began", place(last.change_index, last.change_time)),
+        ("Plausible start", f"rows {last.region[0]:,} to {last.region[1]:,}"),
+        ("Noticed", f"{place(first.detected_index, first.detected_time)}, after {delay}"),
+        (
+            "Ended",
+            "no end seen" if last.end_index is None else place(last.end_index, last.end_time),
+        ),
+        ("Evidence", evidence(lead.score, lead.threshold, lead.log10_p)),
+        ("Incident", lead.incident),
+    ]
+    return Finding(
+        key=lead.key,
+        tone=last.severity,
+        label=last.severity,
+        when=place(last.change_index, last.change_time),
+        summary=lead.summary,
+        start=last.change_index,
+        shaded=(last.change_index, last.end_index or last.detected_index + 1),
+        log10_p=min(event.log10_p for event in events),
+        facts=facts,
+        features=lead.features,
+        close_up=close_up,
+    )
+
+
+def evidence(score: float, threshold: float | None, log10_p: float) -> str:
+    against = "" if threshold is None else f" against a threshold of {number(threshold)}"
+    return f"score {number(score)}{against}, p = {p_value(log10_p)}"
+
+
+class Tally:
+    """Counts incidents by the highest severity that each has reached."""
+
+    def __init__(self) -> None:
+        self.incidents: Counter[str] = Counter()
+        self._latest: dict[str | None, Event] = {}
+
+    def add(self, event: Event) -> None:
+        earlier = self._latest.get(event.key)
+        if earlier and earlier.incident == event.incident:
+            self.incidents[earlier.severity] -= 1
+        self.incidents[event.severity] += 1
+        self._latest[event.key] = event

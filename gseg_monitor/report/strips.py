@@ -1,0 +1,88 @@
+"""One series as SVG paths. A path's x counts buckets, and its y runs down from 0 to `HEIGHT`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gseg_monitor.arrays import Flags, Floats
+from gseg_monitor.report.envelope import Envelope, Name, Track
+
+HEIGHT = 999
+# A large change scores many times the threshold, which would be squashed against the floor.
+_THRESHOLDS_IN_VIEW = 4
+
+
+@dataclass(frozen=True, slots=True)
+class Strip:
+    name: str
+    low: float
+    high: float
+    line: str
+    band: str = ""
+    """The lowest to the highest value, where a bucket holds several rows."""
+    threshold: str = ""
+    clipped: bool = False
+
+
+def feature_strip(envelope: Envelope, name: Name) -> Strip | None:
+    """None for a series without a single value."""
+    lows, means, highs = envelope.series(name)
+    if np.isnan(lows).all():
+        return None
+    low, high = float(np.nanmin(lows)), float(np.nanmax(highs))
+    band = _band(lows, highs, low, high) if envelope.width > 1 else ""
+    return Strip(str(name), low, high, _line(means, low, high), band)
+
+
+def score_strip(envelope: Envelope) -> Strip | None:
+    """Each bucket's highest score, so that every crossing of the threshold shows."""
+    if Track.SCORE not in envelope.names:
+        return None
+    scores, limits = envelope.series(Track.SCORE)[2], envelope.series(Track.THRESHOLD)[1]
+    if np.isnan(scores).all():
+        return None
+    low, peak = min(0.0, float(np.nanmin(scores))), float(np.nanmax(scores))
+    high = peak
+    if not np.isnan(limits).all():
+        usual = float(np.nanmedian(limits))
+        high = min(max(peak, 1.25 * usual), _THRESHOLDS_IN_VIEW * usual)
+    scores, limits = _bridged(scores), _bridged(limits)
+    line, threshold = _line(scores, low, high), _line(limits, low, high)
+    return Strip("score", low, high, line, threshold=threshold, clipped=peak > high)
+
+
+def _bridged(values: Floats) -> Floats:
+    """Rows between two scans have no score of their own."""
+    known = np.flatnonzero(~np.isnan(values))
+    if len(known) < 2:
+        return values
+    bridged = np.interp(np.arange(len(values)), known, values[known], np.nan, np.nan)
+    gaps = np.diff(known)
+    for gap in np.flatnonzero(gaps > 2 * np.median(gaps)):
+        bridged[known[gap] + 1 : known[gap + 1]] = np.nan
+    return np.asarray(bridged)
+
+
+def _line(values: Floats, low: float, high: float) -> str:
+    points = _points(values, low, high)
+    # The closing `h0` makes a lone point show as a dot.
+    return "".join(f"M{' '.join(points[run])}h0" for run in _runs(~np.isnan(values)))
+
+
+def _band(lows: Floats, highs: Floats, low: float, high: float) -> str:
+    tops, bottoms = _points(highs, low, high), _points(lows, low, high)
+    return "".join(
+        f"M{' '.join(tops[run] + bottoms[run][::-1])}z" for run in _runs(~np.isnan(lows))
+    )
+
+
+def _points(values: Floats, low: float, high: float) -> list[str]:
+    span = high / 2 - low / 2  # Halved, so that the largest floats do not overflow.
+    shares = (high / 2 - values / 2) / span if span else np.full(len(values), 0.5)
+    heights = np.rint(HEIGHT * np.clip(np.nan_to_num(shares), 0, 1)).astype(np.int64)
+    return [f"{x},{y}" for x, y in enumerate(heights.tolist())]
+
+
+def _runs(known: Flags) -> list[slice]:
+    edges = np.flatnonzero(np.diff(known, prepend=False, append=False)).tolist()
+    return list(map(slice, edges[::2], edges[1::2]))

@@ -1,0 +1,95 @@
+"""Strips that share an axis, with findings shaded across them."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gseg_monitor.report.axis import Tick, axis, bucket_times
+from gseg_monitor.report.envelope import Envelope
+from gseg_monitor.report.findings import Finding
+from gseg_monitor.report.strips import Strip, feature_strip, score_strip
+
+_FLAG_WIDTH = 2.6  # Per cent of the timeline that a finding's number takes.
+
+
+@dataclass(frozen=True, slots=True)
+class Shade:
+    finding: Finding
+    number: int
+    left: float
+    width: float
+    flagged: bool
+    """Whether there is room to show its number."""
+
+
+@dataclass(frozen=True, slots=True)
+class Timeline:
+    envelope: Envelope
+    score: Strip | None
+    strips: Sequence[Strip]
+    left_out: int
+    shades: Sequence[Shade]
+    labels: Sequence[float]
+    unit: str
+    ticks: Sequence[Tick]
+    times: str
+    """When each bucket begins, as JSON for the pointer's read-out."""
+
+
+def timeline(
+    envelope: Envelope,
+    findings: Mapping[int, Finding],
+    *,
+    most_strips: int = 8,
+    most_ticks: int = 8,
+    labels: Sequence[int] = (),
+) -> Timeline | None:
+    """`findings` go by their numbers. None when there is nothing to draw."""
+    ranked = dict(sorted(findings.items(), key=lambda item: item[1].rank))
+    names = _moved_first(envelope, list(ranked.values()))
+    strips = [strip for name in names[:most_strips] if (strip := feature_strip(envelope, name))]
+    if not strips:
+        return None
+    unit, ticks = axis(envelope, most_ticks)
+    times = bucket_times(envelope)
+    return Timeline(
+        envelope,
+        score_strip(envelope),
+        strips,
+        left_out=len(names[most_strips:]),
+        shades=shades(envelope, ranked),
+        labels=[_left(envelope, row) for row in labels],
+        unit=unit,
+        ticks=ticks,
+        times=json.dumps([] if times is None else [None if np.isnan(t) else t for t in times]),
+    )
+
+
+def shades(envelope: Envelope, ranked: Mapping[int, Finding]) -> list[Shade]:
+    """The most important come first in `ranked`, get a flag first and are drawn last."""
+    placed: list[Shade] = []
+    flags: list[float] = []
+    for number, finding in ranked.items():
+        left, right = (_left(envelope, row) for row in finding.shaded)
+        flagged = all(abs(left - other) >= _FLAG_WIDTH for other in flags)
+        flags += [left] * flagged
+        placed.append(Shade(finding, number, left, right - left, flagged))
+    return placed[::-1]
+
+
+def _left(envelope: Envelope, row: int) -> float:
+    share = (row - envelope.start) / (envelope.stop - envelope.start)
+    return 100 * min(max(share, 0.0), 1.0)
+
+
+def _moved_first(envelope: Envelope, ranked: Sequence[Finding]) -> list[str]:
+    """Every finding's first feature, then every second one, and so on; then the rest."""
+    order: dict[str, int] = {}
+    for depth in range(3):
+        for finding in ranked:
+            for feature in finding.features[depth : depth + 1]:
+                order.setdefault(feature.name, len(order))
+    names = [name for name in envelope.names if isinstance(name, str)]
+    return sorted(names, key=lambda name: order.get(name, len(order)))

@@ -1,0 +1,90 @@
+"""How numbers, times and users' text are written, in pages and in the terminal alike."""
+
+import math
+import re
+from datetime import UTC, datetime, timedelta
+
+from gseg_monitor.monitor.events import Feature, Time
+
+# Control characters, lone surrogates, and the marks that reverse the direction of text.
+_UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_UNITS = (("d", 86_400), ("h", 3_600), ("min", 60))
+
+
+def visible(text: str, keep: str = "") -> str:
+    """`text` with characters that would act, and not show, written as escapes."""
+    return _UNSAFE.sub(lambda hit: hit[0] if hit[0] in keep else ascii(hit[0])[1:-1], text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def number(value: float, digits: int = 3) -> str:
+    if not math.isfinite(value):
+        return "n/a"
+    if 10**digits - 0.5 <= abs(value) < 1e10:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.{digits}g}".replace("e+", "e")
+
+
+def number_pair(first: float, second: float) -> tuple[str, str]:
+    """Two numbers with enough digits to show how far apart they are."""
+    size, gap = max(abs(first), abs(second)), abs(first - second)
+    digits = math.ceil(math.log10(size / gap)) + 1 if 0 < gap < math.inf else 3
+    return number(first, min(max(digits, 3), 12)), number(second, min(max(digits, 3), 12))
+
+
+def p_value(log10_p: float) -> str:
+    """Written from its logarithm, so that it does not underflow."""
+    if not math.isfinite(log10_p):
+        return "0"
+    return f"{10**log10_p:.2g}" if log10_p > -4 else f"1e{round(log10_p)}"
+
+
+def instant(seconds: float) -> datetime:
+    return _EPOCH + timedelta(seconds=min(max(seconds, -6e10), 2.5e11))
+
+
+def clock_time(seconds: float) -> str:
+    return moment(instant(seconds).isoformat())
+
+
+def moment(time: Time) -> str:
+    """An event's time to the second, without the zone, which is always UTC."""
+    return time[:19].replace("T", " ") if isinstance(time, str) else f"{time:.12g}"
+
+
+def place(index: int, time: Time | None) -> str:
+    if time is None:
+        return f"row {index:,}"
+    return f"{moment(time)}{' UTC' if isinstance(time, str) else ''} (row {index:,})"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in _UNITS:
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{max(seconds, 0):.0f} s"
+
+
+def aspect(feature: Feature) -> str:
+    return f"correlation with {feature.partner}" if feature.partner else feature.aspect
+
+
+def movement(feature: Feature) -> str:
+    before, after = number_pair(feature.before, feature.after)
+    measure = "" if feature.aspect == "level" else f" {aspect(feature)}"
+    return f"{feature.name}{measure} {before} to {after}"
+
+
+def relative_change(feature: Feature) -> str:
+    """A percentage or a factor, where one means something."""
+    if feature.aspect == "relation" or feature.before <= 0 or feature.after < 0:
+        return ""
+    factor = feature.after / feature.before
+    if factor >= 2:
+        return f"\N{MULTIPLICATION SIGN}{number(factor, 2)}"
+    percent = 100 * (factor - 1)
+    return f"{percent:+.0f}%" if abs(percent) >= 10 else f"{percent:+.2g}%"
