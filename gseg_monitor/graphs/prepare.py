@@ -1,0 +1,147 @@
+"""From rows as callers have them to points."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gseg_monitor.arrays import Floats
+from gseg_monitor.errors import InputError, require_choice
+from gseg_monitor.graphs.bags import Bags, bag_formula, network_bag, text_bag
+from gseg_monitor.graphs.metrics import METRICS, NETWORK_METRICS, Metric
+from gseg_monitor.graphs.points import Blend, Objects, Points, Precomputed
+from gseg_monitor.graphs.scaling import category_codes, filled, indicators, standardized
+from gseg_monitor.graphs.vectors import LARGEST, Vectors
+from gseg_monitor.tables.table import Network, Table
+
+
+def as_points(x: Any, metric: Metric = None, *, scale: bool = False) -> Points:
+    """Points for an array, a frame, a `Table`, or a list of rows, texts or networks.
+
+    With `scale`, missing cells are filled and the columns put on one robust scale; without it
+    numbers are used as given. A callable metric always gets the rows as they are.
+    """
+    if isinstance(x, Points):
+        return x
+    if isinstance(x, str | bytes) or not (isinstance(x, Table) or np.iterable(x)):
+        raise InputError(f"expected rows, such as an array or a list, not {type(x).__name__}")
+    if callable(metric):
+        objects = row_objects(x)
+        return Objects(objects, metric, np.arange(len(objects)))
+    if metric is not None:
+        require_choice("metric", metric, METRICS)
+    if metric == "precomputed":
+        return Precomputed.checked(_matrix(x))
+    table = _table(x, metric)
+    if not len(table):
+        raise InputError("there are no rows")
+    return _table_points(table, metric, scale)
+
+
+def feature_matrix(table: Table, metric: str | None = None, *, scale: bool = True) -> Floats:
+    """The table's numbers, a column for each name, and then columns for its categories."""
+    values = table.values
+    if not scale:
+        _require_finite(table)
+    elif metric in ("cosine", "hamming"):  # angles and equality are meant in the user's units
+        values = filled(values)
+    else:
+        values = standardized(filled(values))
+    codes = [category_codes(table.categories[name]) for name in sorted(table.categories)]
+    return np.column_stack([values, *(codes if metric == "hamming" else map(indicators, codes))])
+
+
+def row_objects(x: Any) -> Sequence[Any]:
+    """What a callable metric is given for each row."""
+    if isinstance(x, Table):
+        if x.texts is not None:
+            return x.texts
+        if x.networks is not None:
+            return x.networks
+        if x.categories:
+            cells = zip(x.values.tolist(), *x.categories.values(), strict=True)
+            return [(*numbers, *categories) for numbers, *categories in cells]
+        return list(x.values.copy())
+    return list(x.to_numpy() if hasattr(x, "to_numpy") else x)
+
+
+def _table_points(table: Table, metric: str | None, scale: bool) -> Points:
+    if metric in NETWORK_METRICS and table.networks is None:
+        raise InputError(f"metric {metric} compares networks, and these rows hold none")
+    plain = None if metric in NETWORK_METRICS else metric
+    parts: list[Points] = []
+    if table.texts is not None:
+        formula = bag_formula(plain, networks=False)
+        parts.append(Bags.of([text_bag(text) for text in table.texts], formula))
+    if table.networks is not None:
+        formula = bag_formula(metric, networks=True)
+        parts.append(Bags.of([network_bag(network) for network in table.networks], formula))
+    if table.names or table.categories:
+        parts.append(Vectors.of(feature_matrix(table, plain, scale=scale), plain or "euclidean"))
+    if not parts:
+        raise InputError("the rows have no features to compare")
+    return parts[0] if len(parts) == 1 else Blend.evenly(parts)
+
+
+def _table(x: Any, metric: str | None) -> Table:
+    if isinstance(x, Table):
+        return x
+    if not hasattr(x, "columns") and not isinstance(x, Mapping):
+        rows = x if isinstance(x, np.ndarray) else row_objects(x)
+        nothing = np.empty((len(rows), 0))
+        if all(isinstance(row, str) for row in rows) and metric != "hamming":
+            return Table((), nothing, texts=list(rows))
+        if metric in NETWORK_METRICS or _look_like_networks(rows):
+            return Table((), nothing, networks=[_network(*row) for row in enumerate(rows)])
+        if (values := _numbers(rows)) is not None:
+            values = values.reshape(len(rows), -1).astype(np.float64, copy=False)
+            return Table(tuple(map(str, range(values.shape[1]))), values)
+        x = rows
+    from gseg_monitor.tables.frames import as_table
+
+    return as_table(x)
+
+
+def _look_like_networks(rows: Iterable[Any]) -> bool:
+    """Whether the first row that holds anything is a list of pairs. Arrays are always numbers."""
+    for row in rows:
+        if hasattr(row, "edges"):
+            return True
+        if not isinstance(row, list | tuple | set | frozenset):
+            return False
+        if row:
+            return all(isinstance(edge, list | tuple) and len(edge) == 2 for edge in row)
+    return False
+
+
+def _network(row: int, edges: Any) -> Network:
+    try:
+        return [(str(a), str(b)) for a, b in getattr(edges, "edges", edges)]
+    except (TypeError, ValueError):
+        raise InputError(f"row {row} is not a network: expected a list of pairs") from None
+
+
+def _numbers(rows: Any) -> NDArray[Any] | None:
+    try:
+        values = np.asarray(rows)
+    except ValueError:
+        return None
+    return values if values.dtype.kind in "biuf" else None
+
+
+def _matrix(x: Any) -> NDArray[Any]:
+    matrix = _numbers(x.values if isinstance(x, Table) else x)
+    if matrix is None:
+        raise InputError("a precomputed matrix must be a square array of numbers")
+    return matrix
+
+
+def _require_finite(table: Table) -> None:
+    faulty = ~(np.abs(table.values) <= LARGEST)
+    if faulty.any():
+        row, column = np.argwhere(faulty)[0]
+        raise InputError(
+            f"row {row} has {table.values[row, column]} in column {table.names[column]!r}; "
+            f"rows are used as given, so every number must be finite and within {LARGEST:g}"
+        )

@@ -1,0 +1,31 @@
+"""The order of equal distances.
+
+Breaking ties by row order would link neighbours in time and invent changes, and a priority for
+each row would make hubs of the favoured rows. So each pair of rows has a priority of its own.
+"""
+
+import numpy as np
+
+from gseg_monitor.arrays import Ints
+from gseg_monitor.compiled import kernel
+
+
+@kernel
+def pair_priority(seed: int, row_a: int, row_b: int) -> int:
+    """A seeded 32-bit number for an unordered pair of rows; the lower one wins a tie.
+
+    Every step below can be undone, so among 65,536 consecutive rows no two pairs share one.
+    """
+    a, b = row_a & 0xFFFF, row_b & 0xFFFF
+    mixed = np.uint32((min(a, b) << 16 | max(a, b)) + (seed + 1) * 0x3C6EF35F)
+    mixed = np.uint32((mixed ^ mixed >> 16) * 0x7FEB352D + seed)
+    mixed = np.uint32((mixed ^ mixed >> 15) * 0x846CA68B)
+    return int(np.int64(mixed ^ mixed >> 16))
+
+
+@kernel
+def pair_priorities(seed: int, rows_a: Ints, rows_b: Ints) -> Ints:
+    priorities = np.empty(len(rows_a), np.int64)
+    for pair in range(len(rows_a)):
+        priorities[pair] = pair_priority(seed, rows_a[pair], rows_b[pair])
+    return priorities
