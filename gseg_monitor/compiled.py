@@ -1,9 +1,11 @@
 """How every hot loop is compiled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -18,6 +20,15 @@ def summing_kernel(function: _Function) -> _Function:
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
+def inner_kernel(function: _Function) -> _Function:
+    """A kernel that only other kernels call, and that neither allocates nor returns an array.
+
+    It skips the atomic reference count of each array it is given, which can cost more than a
+    short function's work, and compiles sooner for having no entry from Python.
+    """
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     return cast(_Function, numba.njit(cache=True, **options)(function))
