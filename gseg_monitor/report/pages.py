@@ -33,7 +33,7 @@ def _environment() -> Environment:
     environment.globals.update(
         say=wording,
         timeline=timeline,
-        path_segment=lambda text: quote(text, safe=""),
+        path_segment=lambda text: quote(text, safe="", errors="replace"),
         version=__version__,
         strip_height=HEIGHT,
         style=_asset("page.css"),

@@ -26,7 +26,7 @@ def number(value: float, digits: int = 3) -> str:
         return "n/a"
     if 10**digits - 0.5 <= abs(value) < 1e10:
         return f"{value:,.0f}"
-    return f"{value + 0.0:.{digits}g}".replace("e+", "e")
+    return f"{value + 0.0:,.{digits}g}".replace("e+", "e")
 
 
 def number_pair(first: float, second: float) -> tuple[str, str]:

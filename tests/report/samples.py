@@ -1,0 +1,46 @@
+"""Events and reports made up for the pages' tests."""
+
+import numpy as np
+
+from gseg_monitor.monitor.events import Event, Feature
+from gseg_monitor.report.file_page import Report, file_page
+from gseg_monitor.report.recording import Recording
+
+
+def event(at, *, incident="one", severity="warning", end=None, key=None, name="a", **fields):
+    detected = (end or at) + 5
+    defaults = {
+        "id": f"{incident}-{detected}",
+        "monitor": "checkout",
+        "kind": "interval" if end else "change",
+        "region": (at - 1, at + 1),
+        "score": 9.0,
+        "threshold": 5.0,
+        "p_value": 1e-9,
+        "log10_p": -9.0,
+        "features": (Feature(name, 10.0, 15.0),),
+        "summary": f"{name} rose from 10 to 15.",
+    }
+    return Event(
+        incident=incident,
+        key=key,
+        severity=severity,
+        detected_index=detected,
+        change_index=at,
+        end_index=end,
+        **defaults | fields,
+    )
+
+
+def record(table, events=(), *, batch=500, key=None, recording=None):
+    recording = recording or Recording(window=200)
+    for first in range(0, len(table), batch):
+        rows = table.take(slice(first, first + batch))
+        raised = [each for each in events if first <= each.detected_index < first + batch]
+        recording.add(key, rows, raised, np.full(len(rows), 2.0), np.full(len(rows), 5.0))
+    return recording
+
+
+def page_of(recording, title="rows.csv"):
+    findings = recording.findings()
+    return file_page(Report("replay", title, "", [], recording.envelopes, findings, {}, [title]))

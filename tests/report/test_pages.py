@@ -1,0 +1,174 @@
+"""The pages, as Chromium shows them."""
+
+from urllib.parse import unquote
+
+import numpy as np
+import pytest
+
+from gseg_monitor.monitor.events import Feature
+from gseg_monitor.report.overview import (
+    IncidentRecord,
+    Overview,
+    SinkStatus,
+    SourceStatus,
+    StreamStatus,
+)
+from gseg_monitor.report.recording import Recording
+from gseg_monitor.report.status_page import incident_page, overview_page
+from gseg_monitor.tables.table import Table
+from tests.report.samples import event, page_of, record
+
+pytestmark = pytest.mark.xdist_group("chromium")
+
+AWKWARD = "<script>alert(1)</script> <!channel> \"a\" 'b' &amp;\n</title>{{ 7*7 }}/?#"
+NOW = 1_704_067_200
+
+
+def step(name="a", rows=1_000):
+    values = np.where(np.arange(rows) < 500, 10.0, 15.0)[:, None]
+    return Table((name,), values, times=NOW + 60.0 * np.arange(rows))
+
+
+def every_page(text):
+    feature = Feature(text, 0.1, 0.9, "relation", text)
+    raised = event(500, incident=text, key=text, name=text, monitor=text, features=(feature,))
+    recording = record(step(text), [raised], key=text)
+    record(step(), key="other", recording=recording)
+    overview = Overview(
+        NOW,
+        NOW,
+        [StreamStatus(text, text, "watching", 900, 200, NOW, 9.0, 5.0, text)],
+        [SourceStatus(text, text, text)],
+        [SinkStatus(text, problem=text)],
+        [raised],
+    )
+    return {
+        "file": page_of(recording, text),
+        "overview": overview_page(overview),
+        "incident": incident_page(IncidentRecord([raised], step(text))),
+    }
+
+
+@pytest.mark.parametrize("kind", ["file", "overview", "incident"])
+def test_users_text_stays_text(show, kind):
+    page, plain = show(every_page(AWKWARD)[kind]), show(every_page("plain")[kind])
+    elements = "[...document.all].map(element => element.tagName + element.getAttributeNames())"
+    assert page.evaluate(elements) == plain.evaluate(elements)
+    assert page.text_content("main").count(AWKWARD) == plain.text_content("main").count("plain") > 3
+
+
+@pytest.mark.parametrize("kind", ["file", "overview", "incident"])
+def test_a_phone_needs_no_sideways_scrolling(show, kind):
+    page = show(every_page("a_long_metric_name_without_any_spaces" * 3)[kind], width=360)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_characters_that_cannot_be_encoded_or_shown_are_written_as_escapes():
+    for page in every_page("a\ud800\x00b").values():
+        assert rb"a\ud800\x00b" in page.encode()
+
+
+def test_the_colours_follow_the_system(show):
+    html = page_of(record(step()))
+    red = "Number(getComputedStyle(document.body).backgroundColor.match(/\\d+/)[0])"
+    assert show(html, scheme="dark").evaluate(red) < 50 < 200 < show(html).evaluate(red)
+
+
+def test_an_incident_is_shaded_where_it_happened_and_leads_to_its_card(show):
+    page = show(page_of(record(step(), [event(500), event(500, end=750)])))
+    strip = page.locator(".linked .strip svg").first.bounding_box()
+    shade = page.locator(".linked .shade").bounding_box()
+    assert (shade["x"] - strip["x"]) / strip["width"] == pytest.approx(0.5, abs=0.002)
+    assert shade["width"] / strip["width"] == pytest.approx(0.25, abs=0.002)
+    page.click(".linked .shade")
+    assert page.inner_text(".finding:target .moved tbody").split()[:4] == ["a", "10", "15", "+50%"]
+
+
+def test_pointing_at_a_timeline_reads_out_its_values(show):
+    page = show(page_of(record(step())))
+    strip = page.locator(".strip svg").last.bounding_box()
+    page.mouse.move(strip["x"] + 0.6005 * strip["width"], strip["y"] + 5)
+    assert page.locator("output").all_inner_texts() == ["2", "15"]
+    assert page.inner_text(".pointer") == "2024-01-01 10:00:00 · row 600"
+
+
+def test_of_a_hundred_features_those_that_moved_come_first(show):
+    table = Table(tuple(f"f{i}" for i in range(100)), np.random.default_rng(0).random((600, 100)))
+    page = show(page_of(record(table, [event(300, name="f73")])))
+    shown = page.locator(".linked .name span:visible").all_inner_texts()
+    assert shown[:2] == ["score", "f73"] and len(shown) == 11
+    page.click("text=90 more features")
+    assert page.locator(".linked .strip:visible").count() == 101
+
+
+def test_of_many_streams_the_affected_one_comes_first(show):
+    recording = Recording(window=200)
+    for key in map(str, range(100)):
+        events = [event(500, key=key)] if key == "61" else []
+        record(step(), events, key=key, batch=1_000, recording=recording)
+    page = show(page_of(recording))
+    assert page.locator(".stream").count() == 100
+    assert page.inner_text(".stream a") == page.inner_text("#stream-1") == "61"
+
+
+def test_texts_networks_and_categories_are_drawn(show):
+    table = Table(
+        (),
+        np.empty((300, 0)),
+        categories={"status": ["ok"] * 200 + ["failed"] * 100},
+        texts=["all well"] * 200 + ["Timeout, timeout"] * 100,
+        networks=[[("x", "y"), ("y", "z")]] * 300,
+    )
+    page = show(page_of(record(table, [event(200, name="timeout")])))
+    drawn = set(page.locator(".linked .name span").all_inner_texts())
+    assert drawn == {"score", "characters", "edges", "nodes", "status=ok", "status=failed"}
+    assert page.inner_text(".finding .strip").split() == ["timeout", "2", "0"]
+
+
+def test_extreme_and_missing_values_make_valid_paths(show):
+    values = np.full((3_000, 3), np.nan)
+    values[:, 0], values[1_500, 1] = np.resize([1.7e308, 1.7e308, -1.7e308, np.inf], 3_000), 4
+    page = show(page_of(record(Table(("huge", "lone", "absent"), values))))
+    assert page.locator(".name span").all_inner_texts() == ["score", "huge", "lone"]
+
+
+def test_the_status_page_puts_trouble_first_and_links_to_incidents(show):
+    streams = [
+        StreamStatus("m", "calm", "watching", 900, 200, NOW - 2, 1.0, 5.0),
+        StreamStatus("m", "new", "warming_up", 50, 200, NOW - 1),
+        StreamStatus("m", "gone", "silent", 900, 200, NOW - 600, float("nan"), float("nan")),
+        StreamStatus("m", "hot", "watching", 900, 200, NOW, 9.0, 5.0, AWKWARD),
+    ]
+    events = [event(500, incident=AWKWARD, key="hot"), event(600, end=700, key="calm")]
+    page = show(overview_page(Overview(NOW, NOW - 60, streams, events=events)))
+    rows = [" ".join(row.split()) for row in page.locator(".streams tbody tr").all_inner_texts()]
+    assert page.inner_text("h1") == "1 open alert"
+    assert rows == [
+        "m hot incident 9.0 / 5.0 900 0 s ago",
+        "m gone silent 900 10 min ago",
+        "m new warming up 150 rows to go 50 1 s ago",
+        "m calm watching 1.0 / 5.0 900 2 s ago",
+    ]
+    folder, name = page.get_attribute("a.entry", "href").split("/")
+    assert (folder, unquote(name)) == ("incidents", AWKWARD)
+
+
+@pytest.mark.parametrize(
+    ("state", "problem", "headline"),
+    [
+        (None, None, "Waiting for the first rows"),
+        ("warming_up", None, "Warming up"),
+        ("watching", None, "All quiet"),
+        ("watching", "no broker answers", "something needs attention"),
+        ("failed", None, "something needs attention"),
+    ],
+)
+def test_the_status_page_says_all_quiet_only_when_it_can_know(state, problem, headline):
+    streams = [StreamStatus("m", None, state, 10, 200)] if state else []
+    overview = Overview(NOW, NOW, streams, [SourceStatus("m", "a topic", problem)])
+    assert f"{headline}</h1>" in overview_page(overview)
+
+
+def test_an_incident_whose_rows_were_not_kept_still_says_what_moved():
+    page = incident_page(IncidentRecord([event(500)]))
+    assert "What moved" in page and "<figure" not in page

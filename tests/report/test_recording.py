@@ -1,0 +1,64 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from gseg_monitor.report.findings import Tally
+from gseg_monitor.report.recording import MOST_INCIDENTS, Recording
+from gseg_monitor.tables.table import Table
+from tests.report.samples import event, page_of, record
+
+
+def counting(rows):
+    return Table(("a", "b"), np.arange(rows, dtype=float)[:, None] * [1, -1])
+
+
+@pytest.mark.parametrize("batch", [1, 37, 5_000])
+def test_a_close_up_holds_the_rows_around_its_incident(batch):
+    (finding,) = record(counting(900), [event(500), event(500, end=640)], batch=batch).findings()
+    assert finding.shaded == (500, 640)
+    assert "b" not in finding.close_up.names
+    np.testing.assert_equal(finding.close_up.series("a")[1], np.arange(400, 705))
+
+
+def test_an_escalation_shows_the_features_that_it_blames():
+    events = [event(500), event(500, name="b", severity="critical")]
+    (finding,) = record(counting(900), events).findings()
+    assert finding.tone == "critical"
+    assert finding.close_up.series("b")[1][0] == -400
+
+
+def test_the_most_severe_incidents_are_kept_when_there_are_too_many():
+    events = [event(10 + 2 * i, incident=str(i), severity="info") for i in range(1_100)]
+    events[3] = event(16, incident="grave", severity="critical", log10_p=-3.0)
+    findings = record(counting(2_300), events).findings()
+    assert len(findings) == MOST_INCIDENTS
+    assert findings[0].tone == "critical"
+
+
+def test_a_million_rows_leave_a_small_recording_and_a_small_page_with_their_spike():
+    rng, recording = np.random.default_rng(0), Recording(window=200)
+    tracemalloc.start()
+    for batch in range(50):
+        values = rng.random((20_000, 2))
+        values[123, 0] = 777 * (batch == 31)
+        record(Table(("a", "b"), values), batch=20_000, recording=recording)
+    del values
+    kept, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    page = page_of(recording)
+    assert kept < 500_000
+    assert len(page) < 150_000
+    assert 'data-high="777.0"' in page
+
+
+def test_an_incident_counts_once_at_its_highest_severity():
+    tally = Tally()
+    for each in [
+        event(1, severity="info"),
+        event(2, incident="other", key="elsewhere"),
+        event(1, severity="critical"),
+        event(1, severity="critical", end=9),
+    ]:
+        tally.add(each)
+    assert +tally.incidents == {"critical": 1, "warning": 1}
