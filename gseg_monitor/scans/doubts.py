@@ -1,0 +1,51 @@
+"""Reasons not to take a scan's p-value at face value, each with its remedy."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gseg_monitor.graphs.graph import Graph
+from gseg_monitor.scans.search import Peak
+from gseg_monitor.scans.statistics import Statistic
+
+DEPENDENT_ROWS = (
+    "Rows resemble the rows just before them (autocorrelation, drift or further changes), so the "
+    "p-value is too small; use method 'block', or `segment`."
+)
+_USE_PERMUTATION = "so the analytic p-value is doubtful; use method 'permutation'."
+_FEW_ROWS = 30
+_SKEW_LIMITS = {"gaussian": 0.5, "skew": 4.0}
+
+
+def no_variance(graph: Graph) -> str:
+    if graph.rows_equal:
+        return "All rows are equal, so nothing changes."
+    remedy = "a smaller k" if len(graph.edges) >= graph.n else "another graph or statistic"
+    return f"This graph scores the same in every order of the rows and shows nothing; use {remedy}."
+
+
+def analytic_doubts(graph: Graph, statistic: Statistic, method: str) -> Iterator[str]:
+    row, degree = graph.hubs(1)[0]
+    skew = max(float(np.abs(count.skew).max()) for count in statistic.counts)
+    # The paper's normal limit needs every degree to stay below n^0.75.
+    if degree > max(graph.n**0.75, 4 * graph.degrees.mean()):
+        yield f"Row {row} is a hub with {degree:,} edges, {_USE_PERMUTATION}"
+    elif graph.n < _FEW_ROWS:
+        yield f"There are only {graph.n} rows, {_USE_PERMUTATION}"
+    elif skew > _SKEW_LIMITS[method]:
+        uncorrected = ", which is not corrected for" if method == "gaussian" else ""
+        yield f"The counts have a skewness of up to {skew:.1f}{uncorrected}, {_USE_PERMUTATION}"
+
+
+def links_neighbours_in_time(graph: Graph, peak: Peak) -> bool:
+    """Whether far more edges join consecutive rows than the two groups of the peak explain."""
+    inside = (graph.edges >= peak.start) & (graph.edges < peak.stop)
+    size = peak.stop - peak.start
+    expected = 2 * (
+        np.count_nonzero(inside[:, 0] & inside[:, 1]) / size
+        + np.count_nonzero(~(inside[:, 0] | inside[:, 1])) / (graph.n - size)
+    )
+    consecutive = np.count_nonzero(graph.edges[:, 1] - graph.edges[:, 0] == 1)
+    # The root of a Poisson count has a standard deviation of one half.
+    return math.sqrt(consecutive) > math.sqrt(expected + 1) + 1.5

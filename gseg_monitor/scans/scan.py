@@ -1,0 +1,139 @@
+"""Test a graph for a single change, or for a changed interval."""
+
+import math
+from typing import TypeVar
+
+import numpy as np
+
+from gseg_monitor.arrays import Ints
+from gseg_monitor.errors import InputError, require_choice
+from gseg_monitor.graphs.graph import Graph
+from gseg_monitor.scans import doubts
+from gseg_monitor.scans.analytic import AnalyticNull
+from gseg_monitor.scans.options import Bounds, Progress, ScanOptions
+from gseg_monitor.scans.permutation import PermutedNull, permute
+from gseg_monitor.scans.results import ChangeScan, IntervalScan, Scan
+from gseg_monitor.scans.search import Search
+
+_Result = TypeVar("_Result", bound=Scan)
+
+
+def scan_change(
+    graph: Graph,
+    statistic: str = "max",
+    bounds: Bounds | None = None,
+    method: str = "skew",
+    *,
+    alpha: float = 0.05,
+    permutations: int = 1000,
+    block_size: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> ChangeScan:
+    """Find the location that best splits the rows in two, and how significant it is.
+
+    Args:
+        graph: From `similarity_graph`, or the caller's own.
+        statistic: `max`, `weighted`, `generalized` or `original`.
+        bounds: The first and last location tried; by default all but 5% at either end.
+        method: `skew` or `gaussian` for an analytic p-value, `permutation` to shuffle the rows,
+            or `block` to shuffle blocks of them, which allows for dependence between neighbours.
+        alpha: The level of the result's threshold and region.
+        permutations: How many are drawn, from `seed`.
+        block_size: By default the square root of the number of rows.
+        progress: Called with the permutations done and their total.
+    """
+    options = ScanOptions(statistic, bounds, method, alpha, permutations, block_size, seed)
+    return run_scan(ChangeScan, graph, options, progress)
+
+
+def scan_interval(
+    graph: Graph,
+    statistic: str = "max",
+    bounds: Bounds | None = None,
+    method: str = "skew",
+    *,
+    alpha: float = 0.05,
+    permutations: int = 1000,
+    block_size: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> IntervalScan:
+    """Find the run of rows that differs most from the rest, and how significant it is.
+
+    `bounds` are the shortest and longest length tried. All else is as for `scan_change`.
+    """
+    options = ScanOptions(statistic, bounds, method, alpha, permutations, block_size, seed)
+    return run_scan(IntervalScan, graph, options, progress)
+
+
+def critical_value(
+    graph: Graph,
+    alpha: float = 0.05,
+    scan: str = "change",
+    statistic: str = "max",
+    bounds: Bounds | None = None,
+    method: str = "skew",
+    *,
+    permutations: int = 1000,
+    block_size: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> float:
+    """The score that a `change` or an `interval` scan passes with chance `alpha` in noise."""
+    require_choice("scan", scan, ("change", "interval"))
+    options = ScanOptions(statistic, bounds, method, alpha, permutations, block_size, seed)
+    edges = _edges(graph)
+    _, null = _calibrate(graph.n, edges, scan == "interval", options, progress)
+    return null.critical_value(alpha)
+
+
+def run_scan(
+    result: type[_Result], graph: Graph, options: ScanOptions, progress: Progress | None
+) -> _Result:
+    edges = _edges(graph)
+    search, null = _calibrate(graph.n, edges, result is IntervalScan, options, progress)
+    statistic, peak = search.statistic, search.peak(edges)
+    method, warnings = options.method, []
+    if isinstance(null, AnalyticNull) and not null.skewed:
+        method = "gaussian"
+    if not statistic.varies:
+        warnings.append(doubts.no_variance(graph))
+    elif isinstance(null, AnalyticNull):
+        warnings.extend(doubts.analytic_doubts(graph, statistic, method))
+    if statistic.varies and method != "block" and doubts.links_neighbours_in_time(graph, peak):
+        warnings.append(doubts.DEPENDENT_ROWS)
+    skews = np.hstack([count.skew for count in statistic.counts])
+    return result(
+        n=graph.n,
+        statistic=options.statistic,
+        method=method,
+        bounds=statistic.bounds,
+        alpha=float(options.alpha),
+        score=peak.score,
+        log10_p=null.log_p(peak.score) / math.log(10) + 0.0,
+        hubs=tuple(graph.hubs()),
+        skew=(float(skews.min()), float(skews.max())),
+        warnings=tuple(warnings),
+        _edges=edges,
+        _search=search,
+        _null=null,
+        _peak=peak,
+    )
+
+
+def _edges(graph: Graph) -> Ints:
+    """A writable copy, as a read-only array would have every kernel compiled a second time."""
+    if not isinstance(graph, Graph):
+        raise InputError(f"expected a Graph, not {type(graph).__name__}; see similarity_graph")
+    return graph.edges[: 0 if graph.rows_equal else None].copy()
+
+
+def _calibrate(
+    n: int, edges: Ints, interval: bool, options: ScanOptions, progress: Progress | None
+) -> tuple[Search, AnalyticNull | PermutedNull]:
+    search = Search.of(n, edges, options.statistic, options.bounds, interval)
+    if options.permutes:
+        return permute(search, edges, options, progress)
+    skewed = options.method == "skew" and options.statistic != "generalized"
+    return search, AnalyticNull(search, skewed)

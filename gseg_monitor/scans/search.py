@@ -1,0 +1,74 @@
+"""A statistic, looked for as a single change or as a changed interval."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gseg_monitor.arrays import Floats, Ints
+from gseg_monitor.errors import InputError
+from gseg_monitor.scans.graph_sums import graph_sums
+from gseg_monitor.scans.moments import MIN_ROWS, centre
+from gseg_monitor.scans.options import Bounds, require_whole
+from gseg_monitor.scans.scores import change_scores, interval_scores
+from gseg_monitor.scans.statistics import Statistic, standardise
+
+_MARGIN_SHARE = 20
+_MIN_MARGIN = 5
+
+
+class Peak(NamedTuple):
+    """The best group of rows. That of a single change runs from its location to the end."""
+
+    score: float
+    start: int
+    stop: int
+    curve: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Search:
+    statistic: Statistic
+    interval: bool
+
+    @classmethod
+    def of(cls, n: int, edges: Ints, name: str, bounds: Bounds | None, interval: bool) -> "Search":
+        bounds = checked_bounds(n, bounds)
+        return cls(standardise(name, centre(graph_sums(n, edges)), bounds), interval)
+
+    def peak(self, edges: Ints) -> Peak:
+        statistic = self.statistic
+        n, shortest = statistic.n, statistic.bounds[0]
+        if self.interval:
+            best, stops, _ = self._intervals(edges, n + 1)
+            start = int(best.argmax())
+            return Peak(float(best[start]), start, int(stops[start]), best[1 : n - shortest + 1])
+        curve = change_scores(n, edges, statistic.coefficients, statistic.rule, shortest)
+        return Peak(float(curve.max()), shortest + int(curve.argmax()), n, curve)
+
+    def heat_map(self, edges: Ints, band: int) -> Floats:
+        bands = self._intervals(edges, band)[2]
+        return np.where(np.isfinite(bands), bands, np.nan)
+
+    def _intervals(self, edges: Ints, band: int) -> tuple[Floats, Ints, Floats]:
+        statistic = self.statistic
+        return interval_scores(
+            statistic.n, edges, statistic.coefficients, statistic.rule, statistic.bounds[0], band
+        )
+
+
+def checked_bounds(n: int, bounds: Bounds | None) -> Bounds:
+    """By default a twentieth of the rows stays on either side, where the counts are too skewed."""
+    if n < MIN_ROWS:
+        raise InputError(f"a scan needs at least {MIN_ROWS} rows, and there are {n}")
+    if bounds is None:
+        margin = min(max(-(-n // _MARGIN_SHARE), _MIN_MARGIN), n // 3)
+        return margin, n - margin
+    try:
+        lowest, highest = bounds
+    except (TypeError, ValueError):
+        raise InputError(f"bounds must be two whole numbers, not {bounds!r}") from None
+    require_whole(f"the lower bound for {n:,} rows", lowest, 1, n - 2)
+    require_whole(f"the upper bound for {n:,} rows", highest, max(lowest, 2), n - 1)
+    # A group of one row holds no edge.
+    return max(int(lowest), 2), min(int(highest), n - 2)
