@@ -37,6 +37,8 @@ class Batch:
     position: Position
     rejected: Sequence[Rejection] = ()
     partition: str = ONLY_PARTITION
+    historical: bool = False
+    """Rows from before the first start. Their events are recorded, but wake nobody."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,9 +113,8 @@ class SharedSource(Source, Protocol):
     def resume(self, partition: str, position: Position | None) -> None:
         """The answer to `Assigned`. Without a position, start where a new reader would."""
 
-    def publish(self, partition: str, state: PartitionState) -> bool:
-        """Store the whole state, or none of it, for the partition's next owner.
+    def publish(self, partition: str, state: PartitionState) -> None:
+        """Take the state for the partition's next owner, and store it soon: all of it or none.
 
-        Streams that `state` leaves out are forgotten. False means that it was not stored:
-        the daemon then does not acknowledge, and tries again at its next checkpoint.
+        Streams that `state` leaves out are forgotten.
         """

@@ -1,0 +1,125 @@
+"""What the daemon tells its metrics and HTTP server. Moments are seconds since the epoch."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
+
+from gseg_monitor.monitor.events import Event, Kind, Severity
+from gseg_monitor.report.overview import IncidentRecord, StreamState
+from gseg_monitor.sources.source import Health, Key
+
+if TYPE_CHECKING:
+    from gseg_monitor.monitor.monitor import Status
+
+KEY_LIMIT = "key_limit"
+STREAM_FAILED = "stream_failed"
+
+
+@dataclass(slots=True)
+class Counts:
+    """One monitor's totals since the start. A reload keeps them."""
+
+    rows: int = 0
+    rejected: Counter[str] = field(default_factory=Counter)
+    """By reason: the source's own, `KEY_LIMIT` and `STREAM_FAILED`."""
+    events: Counter[tuple[Kind, Severity]] = field(default_factory=Counter)
+    late_times: int = 0
+    repeated_times: int = 0
+    missing_times: int = 0
+    missing_cells: int = 0
+    refused_keys: int = 0
+    """How often a key was turned away: once for each batch in which it came."""
+    evicted_streams: int = 0
+    failed_streams: int = 0
+    reset_streams: int = 0
+    """Streams that had to warm up again because their snapshot could not be used."""
+    batches: int = 0
+    processing_seconds: float = 0.0
+
+    def copy(self) -> "Counts":
+        """Safe while another thread counts."""
+        counts = Counts(**{name: getattr(self, name) for name in self.__slots__})
+        counts.rejected, counts.events = Counter(dict(self.rejected)), Counter(dict(self.events))
+        return counts
+
+
+@dataclass(frozen=True, slots=True)
+class StreamStatus:
+    key: Key
+    state: StreamState
+    detector: "Status"
+    last_row_at: float
+    last_alert_at: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class MonitorStatus:
+    name: str
+    source: str
+    """Such as `file metrics.csv`. It holds no secret."""
+    health: Health
+    ended: bool
+    failure: str | None
+    """Why the monitor has stopped. A reload starts it again."""
+    counts: Counts
+    streams: Sequence[StreamStatus]
+    """A key appears once for each partition that holds it."""
+
+
+@dataclass(frozen=True, slots=True)
+class SinkStatus:
+    name: str
+    delivered: int
+    failures: int
+    refused: int
+    rate_limited: int
+    problem: str | None
+    waiting: int
+    waiting_since: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class StoreStatus:
+    checkpoints: int
+    failures: int
+    """Writes that failed."""
+    last_checkpoint_at: float | None
+    last_checkpoint_seconds: float
+    size_bytes: int
+    problem: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class DaemonStatus:
+    started_at: float
+    reloaded_at: float
+    """When the running configuration was loaded."""
+    reload_succeeded: bool
+    store: StoreStatus
+    monitors: Sequence[MonitorStatus]
+    sinks: Sequence[SinkStatus]
+
+
+class View(Protocol):
+    """Any thread may call these."""
+
+    def status(self) -> DaemonStatus: ...
+
+    def why_unhealthy(self) -> Sequence[str]:
+        """What only a restart would mend."""
+
+    def why_unready(self) -> Sequence[str]:
+        """What keeps rows from being read, judged or stored now."""
+
+    def events(
+        self,
+        *,
+        monitor: str | None = None,
+        key: str | None = None,
+        incident: str | None = None,
+        limit: int,
+    ) -> Sequence[Event]:
+        """The newest stored events that match, oldest first."""
+
+    def incident(self, incident: str) -> IncidentRecord | None: ...
