@@ -7,6 +7,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from gseg_monitor.kernel_cache import KernelCache
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -31,4 +33,26 @@ def inner_kernel(function: _Function) -> _Function:
 
 def _compile(function: _Function, **options: Any) -> _Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return cast(_Function, numba.njit(cache=True, **options)(function))
+    dispatcher = numba.njit(**options)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(_Function, dispatcher)
+
+
+@contextmanager
+def on_first_compile(announce: Callable[[], object]) -> Iterator[None]:
+    """Within this block, call `announce` once if any thread has to compile a kernel."""
+    with event.install_listener("numba:compile", _FirstCompile(announce)):
+        yield
+
+
+class _FirstCompile(event.Listener):  # type: ignore[misc]
+    def __init__(self, announce: Callable[[], object]) -> None:
+        self._announce: Callable[[], object] | None = announce
+
+    def on_start(self, _event: object) -> None:
+        announce, self._announce = self._announce, None
+        if announce:
+            announce()
+
+    def on_end(self, _event: object) -> None:
+        """Numba requires this method."""

@@ -17,10 +17,10 @@ def pair_priority(seed: int, row_a: int, row_b: int) -> int:
     Every step below can be undone, so among 65,536 consecutive rows no two pairs share one.
     """
     a, b = row_a & 0xFFFF, row_b & 0xFFFF
-    mixed = np.uint32((min(a, b) << 16 | max(a, b)) + (seed + 1) * 0x3C6EF35F)
-    mixed = np.uint32((mixed ^ mixed >> 16) * 0x7FEB352D + seed)
-    mixed = np.uint32((mixed ^ mixed >> 15) * 0x846CA68B)
-    return int(np.int64(mixed ^ mixed >> 16))
+    mixed = ((min(a, b) << 16 | max(a, b)) + (seed + 1) * 0x3C6EF35F) & 0xFFFFFFFF
+    mixed = ((mixed ^ mixed >> 16) * 0x7FEB352D + seed) & 0xFFFFFFFF
+    mixed = ((mixed ^ mixed >> 15) * 0x846CA68B) & 0xFFFFFFFF
+    return mixed ^ mixed >> 16
 
 
 @kernel
