@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gseg_monitor.graphs.graph import Graph
+from gseg_monitor.scans.analytic import AnalyticNull
 from gseg_monitor.scans.search import Peak
-from gseg_monitor.scans.statistics import Statistic
 
 DEPENDENT_ROWS = (
     "Rows resemble the rows just before them (autocorrelation, drift or further changes), so the "
@@ -15,7 +15,8 @@ DEPENDENT_ROWS = (
 )
 _USE_PERMUTATION = "so the analytic p-value is doubtful; use method 'permutation'."
 _FEW_ROWS = 30
-_SKEW_LIMITS = {"gaussian": 0.5, "skew": 4.0}
+_CLOSE_CALLS = (-6.0, -0.3)
+"""The range of `log10_p` within which an error of approximation could change the verdict."""
 
 
 def no_variance(graph: Graph) -> str:
@@ -25,17 +26,28 @@ def no_variance(graph: Graph) -> str:
     return f"This graph scores the same in every order of the rows and shows nothing; use {remedy}."
 
 
-def analytic_doubts(graph: Graph, statistic: Statistic, method: str) -> Iterator[str]:
+def analytic_doubts(graph: Graph, null: AnalyticNull, log10_p: float) -> Iterator[str]:
     row, degree = graph.hubs(1)[0]
-    skew = max(float(np.abs(count.skew).max()) for count in statistic.counts)
+    skew = max(float(count.skew.max()) for count in null.search.statistic.counts)
     # The paper's normal limit needs every degree to stay below n^0.75.
     if degree > max(graph.n**0.75, 4 * graph.degrees.mean()):
         yield f"Row {row} is a hub with {degree:,} edges, {_USE_PERMUTATION}"
+    elif not _CLOSE_CALLS[0] < log10_p < _CLOSE_CALLS[1]:
+        return
     elif graph.n < _FEW_ROWS:
         yield f"There are only {graph.n} rows, {_USE_PERMUTATION}"
-    elif skew > _SKEW_LIMITS[method]:
-        uncorrected = ", which is not corrected for" if method == "gaussian" else ""
+    elif skew > _tolerable_skew(null):
+        uncorrected = "" if null.skewed else ", which is not corrected for"
         yield f"The counts have a skewness of up to {skew:.1f}{uncorrected}, {_USE_PERMUTATION}"
+
+
+def _tolerable_skew(null: AnalyticNull) -> float:
+    """Roughly where a 5% test is off by a factor of two."""
+    if not null.skewed:
+        return 0.1 if null.search.interval else 0.3
+    if null.search.statistic.name == "max":
+        return 1.5 if null.search.interval else 3.0
+    return 0.5 if null.search.interval else 1.5
 
 
 def links_neighbours_in_time(graph: Graph, peak: Peak) -> bool:

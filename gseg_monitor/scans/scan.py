@@ -94,13 +94,14 @@ def run_scan(
     edges = _edges(graph)
     search, null = _calibrate(graph.n, edges, result is IntervalScan, options, progress)
     statistic, peak = search.statistic, search.peak(edges)
+    log10_p = null.log_p(peak.score) / math.log(10)
     method, warnings = options.method, []
     if isinstance(null, AnalyticNull) and not null.skewed:
         method = "gaussian"
     if not statistic.varies:
         warnings.append(doubts.no_variance(graph))
     elif isinstance(null, AnalyticNull):
-        warnings.extend(doubts.analytic_doubts(graph, statistic, method))
+        warnings.extend(doubts.analytic_doubts(graph, null, log10_p))
     if statistic.varies and method != "block" and doubts.links_neighbours_in_time(graph, peak):
         warnings.append(doubts.DEPENDENT_ROWS)
     skews = np.hstack([count.skew for count in statistic.counts])
@@ -111,7 +112,7 @@ def run_scan(
         bounds=statistic.bounds,
         alpha=float(options.alpha),
         score=peak.score,
-        log10_p=null.log_p(peak.score) / math.log(10) + 0.0,
+        log10_p=log10_p,
         hubs=tuple(graph.hubs()),
         skew=(float(skews.min()), float(skews.max())),
         warnings=tuple(warnings),

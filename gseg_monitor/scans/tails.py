@@ -12,6 +12,7 @@ from gseg_monitor.compiled import kernel
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 TANGENT_FROM = 0.25
 """The value of `1 + 2 skew b` below which the skew factor is extrapolated."""
+_NEARLY_NORMAL = 1e-5
 
 
 @kernel
@@ -50,6 +51,26 @@ def log_skew_factor(b: float, skew: float) -> float:
     has a pole there. Holding the root short of that continues the exponent along its tangent in
     the skewness, so the result is finite and continuous for all arguments.
     """
-    root = math.sqrt(max(1 + 2 * skew * b, TANGENT_FROM))
-    theta = 2 * b / (1 + root)
-    return 0.5 * (b - theta) * (b - theta) + skew * theta * theta * theta / 6 - 0.5 * math.log(root)
+    theta = saddle_point(b, skew, False)
+    exponent = 0.5 * (b - theta) * (b - theta) + skew * theta * theta * theta / 6
+    return exponent - 0.25 * math.log(max(1 + 2 * skew * b, TANGENT_FROM))
+
+
+@kernel
+def log_gamma_factor(b: float, skew: float) -> float:
+    """As `log_skew_factor`, with the tail of a gamma distribution if the skew is to the right.
+
+    The weighted count is a quadratic form, so its far tail is heavier than three cumulants say.
+    """
+    y = skew * b / 2
+    if y < _NEARLY_NORMAL:
+        return log_skew_factor(b, skew)
+    return b * b * (0.5 - (y - math.log1p(y)) / (y * y)) - math.log1p(y)
+
+
+@kernel
+def saddle_point(b: float, skew: float, gamma: bool) -> float:
+    """How fast the log of the density falls at `b`, under either of the two factors."""
+    if gamma and skew > 0:
+        return b / (1 + skew * b / 2)
+    return 2 * b / (1 + math.sqrt(max(1 + 2 * skew * b, TANGENT_FROM)))
