@@ -1,6 +1,6 @@
 """The typed, column-wise form in which rows reach every detector."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from gseg_monitor.arrays import Floats, Ints
 
+Key = str | None
+"""Names a stream. None when the input is not split."""
 Network = Sequence[tuple[str, str]]
 _Cell = TypeVar("_Cell")
 
@@ -43,3 +45,41 @@ class Table:
             None if self.times is None else self.times[rows],
             self.dated,
         )
+
+
+def concatenate(tables: Sequence[Table]) -> Table:
+    """The rows of one or more tables, in order. Cells are missing where a table lacks a column."""
+    if len(tables) == 1:
+        return tables[0]
+
+    def join(cells_of: Callable[[Table], Sequence[_Cell] | None], blank: _Cell) -> list[_Cell]:
+        return [cell for table in tables for cell in cells_of(table) or [blank] * len(table)]
+
+    def labels(name: str) -> list[str | None]:
+        return join(lambda table: table.categories.get(name), None)
+
+    names = tuple(dict.fromkeys(name for table in tables for name in table.names))
+    categories = dict.fromkeys(name for table in tables for name in table.categories)
+    timed = [table for table in tables if table.times is not None]
+    times = (np.full(len(t), np.nan) if t.times is None else t.times for t in tables)
+    return Table(
+        names,
+        _stack(tables, names),
+        {name: labels(name) for name in categories},
+        join(lambda t: t.texts, "") if any(t.texts is not None for t in tables) else None,
+        join(lambda t: t.networks, ()) if any(t.networks is not None for t in tables) else None,
+        np.concatenate(list(times)) if timed else None,
+        timed[-1].dated if timed else True,
+    )
+
+
+def _stack(tables: Sequence[Table], names: tuple[str, ...]) -> Floats:
+    if all(table.names == names for table in tables):
+        return np.concatenate([table.values for table in tables])
+    places = {name: index for index, name in enumerate(names)}
+    values = np.full((sum(map(len, tables)), len(names)), np.nan)
+    start = 0
+    for table in tables:
+        values[start : start + len(table), [places[name] for name in table.names]] = table.values
+        start += len(table)
+    return values

@@ -1,0 +1,1 @@
+"""Files and standard input: their formats, reading them through, and following them."""

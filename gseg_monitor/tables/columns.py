@@ -1,0 +1,54 @@
+"""What the user says about the columns. Whatever is left unsaid is recognised from the data."""
+
+from dataclasses import dataclass
+
+from gseg_monitor.errors import InputError, require_choice
+from gseg_monitor.tables.names import fold
+
+DECIMAL_MARKS = (".", ",")
+DATE_ORDERS = ("day-first", "month-first")
+
+
+@dataclass(frozen=True, slots=True)
+class Columns:
+    """Names match in any letter case. In the lists, `*` stands for any run of characters."""
+
+    time: str | None = None
+    """The column that holds each row's time."""
+    key: str | None = None
+    """The column whose values split the rows into independent streams."""
+    ignore: tuple[str, ...] = ()
+    """Columns to leave out."""
+    text: str | None = None
+    """The column that holds a text."""
+    network: str | None = None
+    """The column that holds a network, as a list of edges."""
+    counters: tuple[str, ...] = ()
+    """Cumulative counters, whose increases are watched."""
+    categories: tuple[str, ...] = ()
+    """Columns to take as categories, even if they hold numbers or look like identifiers."""
+    keep: tuple[str, ...] = ()
+    """Columns to take as numbers, even if they look like times, row numbers or identifiers."""
+    decimal: str | None = None
+    """The decimal mark, `.` or `,`, where the data leave it open."""
+    date_order: str | None = None
+    """`day-first` or `month-first`, for dates such as 01/02/2024."""
+
+    def __post_init__(self) -> None:
+        for option in ("ignore", "counters", "categories", "keep"):
+            names = getattr(self, option)
+            object.__setattr__(self, option, (names,) if isinstance(names, str) else tuple(names))
+        if self.decimal is not None and self.decimal not in DECIMAL_MARKS:
+            raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
+        if self.date_order is not None:
+            require_choice("date_order", self.date_order, DATE_ORDERS)
+        chosen = list(self.single_choices().items())
+        for index, (option, name) in enumerate(chosen):
+            for other, other_name in chosen[:index]:
+                if fold(name) == fold(other_name):
+                    raise InputError(f"column {name!r} cannot be both the {other} and the {option}")
+
+    def single_choices(self) -> dict[str, str]:
+        """The column named for each part that only one column can play."""
+        parts = {"time": self.time, "key": self.key, "text": self.text, "network": self.network}
+        return {part: name for part, name in parts.items() if name is not None}

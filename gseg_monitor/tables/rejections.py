@@ -1,0 +1,46 @@
+"""Records that cannot become rows."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from gseg_monitor.errors import InputError
+
+Reason = Literal["malformed", "encoding", "too_large", "bad_value", "bad_time", "bad_key"]
+
+
+@dataclass(frozen=True, slots=True)
+class Rejection:
+    """A record that could not become a row."""
+
+    reason: str
+    """One of a few fixed words, since it labels a metric."""
+    place: str
+    detail: str
+    record: bytes = b""
+    """The record itself, where it was JSON."""
+
+
+class BadRecord(InputError):
+    """Raised by whatever finds the fault. The caller knows the place."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+    def at(self, place: str, record: bytes = b"") -> Rejection:
+        return Rejection(self.reason, place, str(self), record)
+
+
+def shown(cell: object, longest: int = 60) -> str:
+    """A user's value, short and with control characters escaped, to quote in a message."""
+    if isinstance(cell, list | dict):
+        return "a list" if isinstance(cell, list) else "an object"
+    if isinstance(cell, str) and len(cell) > longest:
+        cell = cell[:longest] + "…"
+    return repr(cell)
+
+
+def setting(option: str, value: str = "") -> str:
+    """Name an option as a flag and as a configuration's key, since either may be in use."""
+    flag = "--" + {"categories": "category"}.get(option, option).replace("_", "-")
+    return f"{flag} {value}".rstrip() + f" (`{option}` in a configuration)"
