@@ -161,8 +161,7 @@ class PagerOptions(HttpSinkOptions):
 
     hold: Duration = 3600.0
     """How long after its last event the alert of a lasting change resolves."""
-    min_firing: DurationOrZero = 60.0
-    """The least time that an alert stays open, so that a short incident still notifies."""
+    min_firing: float
 
 
 class AlertmanagerOptions(PagerOptions):
@@ -174,6 +173,8 @@ class AlertmanagerOptions(PagerOptions):
     """Every instance of the cluster, without `/api`. Each has a queue of its own."""
     labels: dict[Annotated[str, AfterValidator(_label_name)], Name] = Field({})
     """More labels for every alert. `alertname` may be among them."""
+    min_firing: Duration = 60.0
+    """The least time that an alert fires. It must exceed Alertmanager's `group_wait`."""
     resend_every: Duration = 60.0
     """How often open alerts are sent again."""
     per_minute: Annotated[float, Field(ge=0)] = 600
@@ -199,6 +200,8 @@ class PagerDutyOptions(PagerOptions):
     """The integration key of the service."""
     url: SecretUrl = SecretStr("https://events.pagerduty.com/v2/enqueue")
     """The API's address. Accounts in the EU use `https://events.eu.pagerduty.com/v2/enqueue`."""
+    min_firing: DurationOrZero = 0.0
+    """The least time that an alert stays open, so that a short incident still pages."""
     per_minute: Annotated[float, Field(ge=0)] = 60
     """The most requests a minute, or 0 for no limit. The rest wait in the queue."""
 

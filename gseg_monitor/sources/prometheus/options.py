@@ -28,8 +28,8 @@ class PrometheusOptions(HttpOptions):
     """The labels whose values name a stream. By default, `columns.key`, or one stream."""
     step: Annotated[Duration, AfterValidator(_whole_milliseconds)] = 30.0
     """The time between rows. It should be no shorter than the scrape interval."""
-    settle: DurationOrZero = 15.0
-    """How old a step must be before it is read, so that late samples are in."""
+    settle: DurationOrZero | None = None
+    """How long a step's samples are given to arrive. By default two steps, and at most 15s."""
     history: DurationOrZero | None = None
     """How much of the past the first start reads. By default, 5,000 steps."""
     recent: DurationOrZero = 900.0

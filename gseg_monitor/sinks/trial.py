@@ -1,0 +1,79 @@
+"""The marked test alert of `check --send-test`."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import partial
+from uuid import uuid4
+
+from gseg_monitor.background import in_background
+from gseg_monitor.failures import Refused, Unavailable
+from gseg_monitor.monitor.events import Event, Feature
+from gseg_monitor.sinks.build import build_sink
+from gseg_monitor.sinks.options import AlertmanagerOptions, PagerOptions, SinkOptions
+from gseg_monitor.sinks.routes import routes_of
+from gseg_monitor.sinks.sink import Alert, Notice
+
+
+def send_test_alert(
+    sinks: Sequence[SinkOptions], status_url: str | None
+) -> list[tuple[str, str | None]]:
+    """Try each sink once, whatever its filters. Returns its name, and why it failed if it did."""
+    notice = Notice(_test_event(), time.time(), status_url, test=True)
+    routes = routes_of(sinks)
+    problems = [in_background(partial(_try, route.options, notice)) for route in routes]
+    return [(route.name, problem.result()) for route, problem in zip(routes, problems, strict=True)]
+
+
+def _try(options: SinkOptions, notice: Notice) -> str | None:
+    sink = build_sink(options)
+    try:
+        for each in _notices(options, notice):
+            sink.send([each], options.timeout)
+    except (Unavailable, Refused) as failure:
+        return str(failure)
+    finally:
+        sink.close()
+    return None
+
+
+def _notices(options: SinkOptions, notice: Notice) -> list[Notice]:
+    """The alert takes the way that a real one would, and is not left open."""
+    event = notice.event
+    if options.min_severity == "critical":
+        event = replace(event, severity="critical")
+    if options.monitors:
+        event = replace(event, monitor=options.monitors[0])
+    notice = replace(notice, event=event)
+    if not isinstance(options, PagerOptions):
+        return [notice]
+    alert = Alert(notice.now, notice.now + options.min_firing)
+    if isinstance(options, AlertmanagerOptions):  # It ends the alert itself, at `ends_at`.
+        return [replace(notice, alert=alert)]
+    return [replace(notice, alert=replace(alert, resolved=done)) for done in (False, True)]
+
+
+def _test_event() -> Event:
+    incident = f"test-{uuid4().hex[:12]}"
+    now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return Event(
+        id=incident,
+        incident=incident,
+        monitor="test",
+        key=None,
+        kind="change",
+        severity="warning",
+        detected_index=0,
+        change_index=0,
+        end_index=None,
+        region=(0, 0),
+        score=0.0,
+        threshold=0.0,
+        p_value=1.0,
+        log10_p=0.0,
+        features=(Feature("example", 1.0, 2.0),),
+        summary="[TEST] This is a test alert from gseg-monitor. Nothing has changed.",
+        detected_time=now,
+        change_time=now,
+    )
