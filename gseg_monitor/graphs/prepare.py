@@ -90,17 +90,32 @@ def _table(x: Any, metric: str | None) -> Table:
     if not hasattr(x, "columns") and not isinstance(x, Mapping):
         rows = x if isinstance(x, np.ndarray) else row_objects(x)
         nothing = np.empty((len(rows), 0))
-        if all(isinstance(row, str) for row in rows) and metric != "hamming":
-            return Table((), nothing, texts=list(rows))
+        if all(isinstance(row, str) for row in rows):
+            return _letters(rows) if metric == "hamming" else Table((), nothing, texts=list(rows))
         if metric in NETWORK_METRICS or _look_like_networks(rows):
             return Table((), nothing, networks=[_network(*row) for row in enumerate(rows)])
         if (values := _numbers(rows)) is not None:
-            values = values.reshape(len(rows), -1).astype(np.float64, copy=False)
-            return Table(tuple(map(str, range(values.shape[1]))), values)
+            return _numbered(values)
         x = rows
     from gseg_monitor.tables.frames import as_table
 
     return as_table(x)
+
+
+def _letters(strings: Sequence[str]) -> Table:
+    """A column for each place in the strings."""
+    for row, string in enumerate(strings):
+        if len(string) != len(strings[0]):
+            raise InputError(
+                f"hamming needs strings of one length, but row 0 has {len(strings[0])} "
+                f"characters and row {row} has {len(string)}"
+            )
+    return _numbered(np.array([list(map(ord, string)) for string in strings]))
+
+
+def _numbered(values: NDArray[Any]) -> Table:
+    flat = values.reshape(len(values), values[:1].size).astype(np.float64, copy=False)
+    return Table(tuple(map(str, range(flat.shape[1]))), flat)
 
 
 def _look_like_networks(rows: Iterable[Any]) -> bool:

@@ -1,0 +1,71 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gseg_monitor
+
+PROGRAM = """
+from gseg_monitor.compiled import on_first_compile
+from gseg_monitor.outer import outer
+with on_first_compile(lambda: print("compiling")):
+    print(outer(1))
+"""
+OUTER = """
+from gseg_monitor.compiled import kernel
+from gseg_monitor.inner import inner
+@kernel
+def outer(x):
+    return inner(x)
+"""
+INNER = """
+from gseg_monitor.compiled import inner_kernel
+@inner_kernel
+def inner(x):
+    return x + {}
+"""
+
+
+@pytest.fixture
+def package(tmp_path):
+    """An installation of its own, with two kernels."""
+    package = tmp_path / "gseg_monitor"
+    package.mkdir()
+    for name in ("__init__.py", "compiled.py", "kernel_cache.py"):
+        (package / name).write_bytes(Path(gseg_monitor.__file__).with_name(name).read_bytes())
+    (package / "outer.py").write_text(OUTER)
+    (package / "inner.py").write_text(INNER.format(1))
+    return package
+
+
+def run(package):
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
+    environment["XDG_CACHE_HOME"] = str(package.parent / "user")
+    command = [sys.executable, "-B", "-c", PROGRAM]
+    return subprocess.check_output(command, cwd=package.parent, env=environment, text=True).split()
+
+
+def test_an_upgrade_of_a_kernel_in_another_file_is_noticed(package):
+    assert run(package) == ["compiling", "2"]
+    (package / "inner.py").write_text(INNER.format(2))
+    assert run(package) == ["compiling", "3"]
+
+
+def test_a_damaged_cache_is_made_anew(package):
+    run(package)
+    for file in package.glob("__pycache__/*.nb?"):
+        file.write_bytes(file.read_bytes()[:40])
+    assert run(package) == ["compiling", "2"]
+    assert run(package) == ["2"]
+
+
+def test_an_unwritable_installation_uses_the_users_cache_or_none(package):
+    # Files in the folders' places stop even root, whom permissions would not.
+    (package / "__pycache__").touch()
+    (package.parent / "user").touch()
+    assert run(package) == ["compiling", "2"]
+    (package.parent / "user").unlink()
+    assert run(package) == ["compiling", "2"]
+    assert run(package) == ["2"]
