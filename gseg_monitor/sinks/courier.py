@@ -8,12 +8,13 @@ from functools import partial
 from typing import Protocol
 from urllib.parse import quote
 
+from gseg_monitor.backoff import Backoff
 from gseg_monitor.failures import Refused, Unavailable
-from gseg_monitor.pacing import Backoff, RateLimit
 from gseg_monitor.sinks.agenda import Agenda
 from gseg_monitor.sinks.build import build_sink
 from gseg_monitor.sinks.lifecycle import Step
 from gseg_monitor.sinks.outbox import Outbox
+from gseg_monitor.sinks.rate_limit import RateLimit
 from gseg_monitor.sinks.routes import Route
 from gseg_monitor.sinks.sink import Notice
 
@@ -154,19 +155,26 @@ class Courier:
         if len(steps) > 1:  # One bad event must not take the others with it.
             self._agenda.strike(steps, suspect_at_once=True)
             return
-        event = steps[0].event
-        self._unrecorded = partial(self._outbox.refuse, self._name, event.id, reason)
+        (step,) = steps
         self._agenda.acquit(steps)
+        if step.follow_up and not step.first:  # It was accepted once, and must still be resolved.
+            self._unrecorded = partial(self._outbox.settle, self._name, [], [step.follow_up])
+            self._note_failure(reason)
+            return
+        self._unrecorded = partial(self._outbox.refuse, self._name, step.event.id, reason)
         self._health.refused += 1
         self._health.problem = reason
-        log.error("sink %s refused event %s: %s", self._name, event.id, reason)
+        log.error("sink %s refused event %s: %s", self._name, step.event.id, reason)
 
     def _fail(self, failure: Unavailable) -> None:
         self._backoff.fail(self._clock.monotonic(), failure.retry_after)
+        self._note_failure(str(failure))
+
+    def _note_failure(self, reason: str) -> None:
         self._health.failures += 1
-        if str(failure) != self._health.problem:
-            log.warning("sink %s failed, and will be tried again: %s", self._name, failure)
-        self._health.problem = str(failure)
+        if reason != self._health.problem:
+            log.warning("sink %s failed, and will be tried again: %s", self._name, reason)
+        self._health.problem = reason
 
     def _record(self) -> None:
         """While the store fails, only the record is tried again, and nobody is told twice."""

@@ -19,7 +19,7 @@ _ICONS = {"info": "🔵", "warning": "🟠", "critical": "🔴"}
 
 
 class SlackSink(HttpSink):
-    batch_size = 20  # Two blocks each, and a message may have 50.
+    batch_size = 15  # Slack takes 50 blocks, and about 13,000 characters in them all.
 
     def __init__(self, options: SlackOptions) -> None:
         super().__init__(options, options.url)

@@ -74,6 +74,5 @@ def _move(feature: Feature) -> str:
     return f"{what}: {before} → {after}"
 
 
-def _number(value: float | None, digits: int = 4) -> str:
-    """JSON, and so the outbox, holds None for a number that is not finite."""
-    return "none" if value is None else f"{value:.{digits}g}"
+def _number(value: float, digits: int = 4) -> str:
+    return f"{value:.{digits}g}"

@@ -1,4 +1,4 @@
-"""When the next attempt may be made: a rate limit, and back-off after failures."""
+"""When to try again after a failure."""
 
 import math
 import random
@@ -29,19 +29,3 @@ class Backoff:
 
     def succeed(self) -> None:
         self.failures = 0
-
-
-class RateLimit:
-    """A token bucket, kept as the moment at which it will be full again."""
-
-    def __init__(self, per_minute: float, burst: int) -> None:
-        self._gap = 60 / per_minute if per_minute else 0.0
-        self._burst = burst
-        self._full_at = -math.inf
-
-    @property
-    def until(self) -> float:
-        return self._full_at - (self._burst - 1) * self._gap
-
-    def spend(self, now: float) -> None:
-        self._full_at = max(self._full_at, now) + self._gap

@@ -1,0 +1,116 @@
+"""From series to the rows of each stream. Where pages are cut makes no difference."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import orjson
+
+from gseg_monitor.arrays import Floats
+from gseg_monitor.sources.prometheus.api import Answer, Series
+from gseg_monitor.sources.prometheus.options import PrometheusOptions
+from gseg_monitor.sources.prometheus.pages import Page
+from gseg_monitor.tables.columns import Columns
+from gseg_monitor.tables.names import matches
+from gseg_monitor.tables.table import Key, Table
+
+log = logging.getLogger(__name__)
+
+_MAX_NOTICES = 1000
+
+
+class RowBuilder:
+    """A query is one feature, until it gives one stream two values at a step.
+
+    From that step on the query is *split*: each of its series is a feature, named by its labels.
+    """
+
+    def __init__(self, options: PrometheusOptions, columns: Columns) -> None:
+        self.split: set[str] = set()
+        self._queries = options.queries
+        self._key_labels = options.key_labels or ([columns.key] if columns.key else [])
+        self._ignored = columns.ignore
+        self._noticed: set[tuple[str, str]] = set()
+
+    def tables(self, page: Page) -> list[tuple[Key, Table]]:
+        streams: dict[Key, dict[str, Floats]] = defaultdict(dict)
+        for name, answer in page.answers.items():
+            for key, feature, values in self._features(name, answer, len(page.steps)):
+                if matches(name, self._ignored) or matches(feature, self._ignored):
+                    continue
+                earlier = streams[key].get(feature)
+                streams[key][feature] = values if earlier is None else np.fmax(earlier, values)
+        times = np.array(page.steps) / 1000
+        tables = [(key, _table(features, times)) for key, features in streams.items()]
+        return sorted((pair for pair in tables if len(pair[1])), key=_first_appearance)
+
+    def notice(self, name: str, message: str) -> None:
+        """Log it once."""
+        if (name, message) not in self._noticed and len(self._noticed) < _MAX_NOTICES:
+            self._noticed.add((name, message))
+            log.warning("Prometheus query %r: %s", name, message)
+
+    def _features(self, name: str, answer: Answer, steps: int) -> Iterator[tuple[Key, str, Floats]]:
+        for warning in answer.warnings:
+            self.notice(name, f"the answer warns that {warning[:300]!r}")
+        keyed = [(self._key(name, series), series) for series in answer.series]
+        split_at = 0 if name in self.split else _first_overlap(keyed, steps)
+        if split_at < steps:
+            self.split.add(name)
+            self.notice(name, "it gives a stream several series, so each is a feature of its own")
+        whole = np.arange(steps) < split_at
+        for key, series in keyed:
+            if split_at > 0:
+                yield key, name, np.where(whole, series.values, np.nan)
+            if split_at < steps:
+                yield key, self._long_name(name, series), np.where(whole, np.nan, series.values)
+
+    def _key(self, name: str, series: Series) -> Key:
+        values = {label: series.labels.get(label, "") for label in self._key_labels}
+        if values and not any(values.values()):
+            self.notice(name, "a series has none of the key's labels, and joins no keyed stream")
+        if len(values) > 1 and any(values.values()):
+            return ",".join(f"{label}={_escaped(value)}" for label, value in values.items())
+        return next(iter(values.values()), None) or None
+
+    def _long_name(self, name: str, series: Series) -> str:
+        labels = {k: v for k, v in series.labels.items() if k not in self._key_labels}
+        query = self._queries[name]
+        if "__name__" not in query and labels.get("__name__", "") in query:
+            labels.pop("__name__", None)
+        pairs = (f"{label}={orjson.dumps(labels[label]).decode()}" for label in sorted(labels))
+        return f"{name}{{{','.join(pairs)}}}"
+
+
+def _first_overlap(keyed: Sequence[tuple[Key, Series]], steps: int) -> int:
+    """The first step at which a stream has two values, or `steps`."""
+    first = steps
+    so_far: dict[Key, Floats] = {}
+    for key, series in keyed:
+        if key not in so_far:
+            so_far[key] = series.values
+            continue
+        both = np.flatnonzero(~np.isnan(so_far[key]) & ~np.isnan(series.values))
+        first = min([first, *both[:1].tolist()])
+        so_far[key] = np.fmax(so_far[key], series.values)
+    return first
+
+
+def _table(features: Mapping[str, Floats], times: Floats) -> Table:
+    names = sorted(features)
+    values = np.column_stack([features[name] for name in names])
+    present = ~np.isnan(values)
+    rows, columns = present.any(axis=1), present.any(axis=0)
+    kept = tuple(name for name, keep in zip(names, columns, strict=True) if keep)
+    return Table(kept, np.ascontiguousarray(values[rows][:, columns]), times=times[rows])
+
+
+def _first_appearance(pair: tuple[Key, Table]) -> tuple[float, str]:
+    key, table = pair
+    assert table.times is not None
+    return float(table.times[0]), key or ""
+
+
+def _escaped(value: str) -> str:
+    return value.replace("\\", "\\\\").replace(",", "\\,")
