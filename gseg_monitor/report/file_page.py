@@ -2,9 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
-from gseg_monitor.report.envelope import Envelope
+from gseg_monitor.report.content import Report
 from gseg_monitor.report.findings import Finding
 from gseg_monitor.report.pages import render
 from gseg_monitor.report.timeline import shades, timeline
@@ -13,21 +12,6 @@ _MOST_CARDS = 40
 _MOST_TIMELINES = 12
 _MOST_STREAMS = 1_000
 _STRIPS_IN_ALL = 150
-
-
-@dataclass(frozen=True, slots=True)
-class Report:
-    command: str
-    title: str
-    verdict: str
-    counts: Sequence[tuple[int, str, str]]
-    """The headline figures: a count, what it counts, and the severity that colours it."""
-    envelopes: Mapping[str | None, Envelope]
-    findings: Sequence[Finding]
-    settings: Mapping[str, object]
-    notes: Sequence[str] = ()
-    labels: Sequence[int] = ()
-    """Rows that somebody marked as changes, to compare with."""
 
 
 def file_page(report: Report) -> str:

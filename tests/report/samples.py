@@ -3,7 +3,8 @@
 import numpy as np
 
 from gseg_monitor.monitor.events import Event, Feature
-from gseg_monitor.report.file_page import Report, file_page
+from gseg_monitor.report.content import Report
+from gseg_monitor.report.file_page import file_page
 from gseg_monitor.report.recording import Recording
 
 

@@ -1,0 +1,84 @@
+"""The commands and their arguments. Each command's code is in the module of its name."""
+
+import re
+from argparse import SUPPRESS, ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import NoReturn
+
+from gseg_monitor import __version__
+from gseg_monitor.cli import flags
+from gseg_monitor.errors import InputError, suggestion
+
+_COMMANDS = {
+    "demo": "Replay a real, labelled stream and write its report.",
+    "run": "Run the daemon: watch sources, raise alerts, serve metrics.",
+    "replay": "Run a file through the daemon's monitor; notify nobody.",
+    "scan": "Test a whole file for one change, or one changed interval.",
+    "segment": "Find every change in a file.",
+    "check": "Validate a configuration without starting it.",
+}
+_ABOUT = "Says when a stream of metrics, texts or networks changed, and in what."
+_EPILOG = """New here? Try `gseg-monitor demo`. Each command has its own --help.
+Exit status: 0 done, 2 bad input or configuration, 1 anything else."""
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def parse(words: Sequence[str]) -> Namespace:
+    """A flag that has no default here is left out, so that the library's own default applies."""
+    parser, commands = _parsers()
+    if words and not words[0].startswith("-") and words[0] not in commands:
+        parser.error(f"unknown command {words[0]!r}{suggestion(words[0], commands)}")
+    arguments, unknown = parser.parse_known_args(words or ["--help"])
+    if unknown:
+        command = commands[arguments.command]
+        known = re.findall(r"^  (--[\w-]+)", command.format_help(), re.MULTILINE)
+        hint = suggestion(unknown[0].partition("=")[0], known)
+        command.error(f"unexpected argument {unknown[0]!r}{hint}")
+    return arguments
+
+
+def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
+    layout = partial(RawDescriptionHelpFormatter, max_help_position=30)
+    parser = _Parser("gseg-monitor", description=_ABOUT, epilog=_EPILOG, formatter_class=layout)
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    choices = parser.add_subparsers(
+        title="commands", dest="command", metavar="COMMAND", required=True
+    )
+    commands: dict[str, ArgumentParser] = {
+        name: choices.add_parser(
+            name,
+            help=about,
+            description=about,
+            formatter_class=layout,
+            allow_abbrev=False,
+            argument_default=SUPPRESS,
+        )
+        for name, about in _COMMANDS.items()
+    }
+    flags.add_output(commands["demo"], report=Path("gseg-demo.html"))
+    for name in ("run", "check"):
+        commands[name].add_argument("config", metavar="CONFIG", type=Path, help="a YAML file")
+    commands["check"].add_argument(
+        "--send-test",
+        action="store_true",
+        default=False,
+        help="also send a marked test alert through every sink",
+    )
+    own_flags = {"replay": flags.add_monitor, "scan": flags.add_scan, "segment": flags.add_segment}
+    for name, add_own in own_flags.items():
+        command = commands[name]
+        command.usage = "%(prog)s FILE [options]"
+        command.add_argument(
+            "file", metavar="FILE", help="CSV, JSON Lines, JSON or Parquet; - is standard input"
+        )
+        flags.add_output(command)
+        flags.add_columns(command)
+        add_own(command)
+        flags.add_reading(command)
+    return parser, commands

@@ -1,0 +1,37 @@
+"""`check`: validate a configuration, and on request try its sinks."""
+
+from argparse import Namespace
+
+from gseg_monitor.cli.terminal import say
+from gseg_monitor.daemon.config import Config
+from gseg_monitor.daemon.config_file import load_config
+from gseg_monitor.errors import InputError
+from gseg_monitor.report.wording import counted
+from gseg_monitor.sinks.routes import routes_of
+
+
+def command(arguments: Namespace) -> int:
+    config = load_config(arguments.config)
+    routes = routes_of(config.sinks)
+    parts = f"{counted(len(config.monitors), 'monitor')}, {counted(len(routes), 'sink')}"
+    say(f"{arguments.config} is valid: {parts}.", "good")
+    for monitor in config.monitors:
+        say(f"  monitor {monitor.name}: reads from {monitor.source.type}")
+    for route in routes:
+        say(f"  sink {route.name}: {route.options.type}, {route.options.min_severity} and above")
+    say(f"  status page: {config.status_url or 'off'}")
+    return _send_test(config) if arguments.send_test else 0
+
+
+def _send_test(config: Config) -> int:
+    from gseg_monitor.sinks.trial import send_test_alert
+
+    if not config.sinks:
+        raise InputError("there is no sink to send a test alert to")
+    outcomes = send_test_alert(config.sinks, config.status_url)
+    for name, problem in outcomes:
+        if problem:
+            say(f"Test alert to {name} failed: {problem}", "critical")
+        else:
+            say(f"Test alert sent to {name}.", "good")
+    return 1 if any(problem for _, problem in outcomes) else 0

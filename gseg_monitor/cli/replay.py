@@ -1,0 +1,119 @@
+"""`replay`: a file through the daemon's own streams."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import asdict
+
+from gseg_monitor.cli.event_listing import EventListing
+from gseg_monitor.cli.flags import given, given_fields
+from gseg_monitor.cli.progress import commentary
+from gseg_monitor.cli.reading import Reading
+from gseg_monitor.cli.report_file import require_writable, write_report
+from gseg_monitor.cli.terminal import note, say, say_json
+from gseg_monitor.daemon.streams import Streams
+from gseg_monitor.errors import InputError
+from gseg_monitor.monitor.events import SEVERITIES, Event
+from gseg_monitor.monitor.settings import Settings
+from gseg_monitor.report.content import Report
+from gseg_monitor.report.findings import Tally
+from gseg_monitor.report.recording import MOST_INCIDENTS, Recording
+from gseg_monitor.report.wording import counted
+
+
+def command(arguments: Namespace) -> int:
+    require_writable(arguments.report, arguments.file)
+    replay, listing = Replay(arguments), EventListing()
+    shown = SEVERITIES[SEVERITIES.index(arguments.min_severity) :]
+    for event in replay.events():
+        if event.severity not in shown:
+            continue
+        if arguments.json:
+            say_json(event.to_dict())
+        else:
+            listing.add(event)
+    (note if arguments.json or not replay.watched else say)(replay.verdict())
+    if arguments.report:
+        write_report(arguments.report, replay.report())
+    return 1 if replay.streams.counts.failed_streams else 0
+
+
+class Replay:
+    def __init__(self, arguments: Namespace) -> None:
+        self._settings = Settings(**given_fields(arguments, Settings))
+        self._reading = Reading(arguments)
+        self._strict = arguments.strict
+        self._recording = Recording(self._settings.window) if arguments.report else None
+        self._tally = Tally()
+        counters, limit = self._reading.columns.counters, given(arguments, ["max_keys"])
+        self.streams = Streams(arguments.name, self._settings, counters, **limit)
+
+    def events(self) -> Iterator[Event]:
+        with commentary():
+            for rows in self._reading.batches():
+                for key, table, trace in self.streams.trace(rows.tables):
+                    if self._recording:
+                        self._recording.add(
+                            key, table, trace.events, trace.scores, trace.thresholds
+                        )
+                    for event in trace.events:
+                        self._tally.add(event)
+                        yield event
+                if self._strict and self.streams.counts.rejected:
+                    raise InputError("the rows of a stream were skipped, and --strict is set")
+        self._note_gaps()
+
+    @property
+    def watched(self) -> int:
+        """How many streams got past their warm-up."""
+        return sum(not stream.detector.warming_up for stream in self.streams.statuses())
+
+    def verdict(self) -> str:
+        statuses = self.streams.statuses()
+        if statuses and not self.watched:
+            longest = max((stream.detector for stream in statuses), key=lambda status: status.rows)
+            subject = "The file" if len(statuses) == 1 else "Even the longest stream"
+            return (
+                f"{subject} has {counted(longest.rows, 'row')}, too few for the monitor's warm-up "
+                f"of {longest.warm_up_rows:,}, so nothing was tested. "
+                "Use `gseg-monitor scan`, which needs no warm-up."
+            )
+        scope = counted(self.streams.counts.rows, "row")
+        scope += f" of {len(statuses):,} streams" if len(statuses) > 1 else ""
+        incidents = self._tally.incidents
+        alerts = incidents["critical"] + incidents["warning"]
+        found = counted(alerts, "alert") if alerts else "No alerts"
+        if incidents["info"]:
+            found += f" and {counted(incidents['info'], 'routine change')}"
+        return f"{found if incidents.total() else 'No change'} in {scope}."
+
+    def report(self) -> Report:
+        assert self._recording
+        incidents, notes = self._tally.incidents, self._reading.notes
+        if incidents.total() > MOST_INCIDENTS:
+            notes = [*notes, f"Only the {MOST_INCIDENTS} most important incidents are shown."]
+        return Report(
+            command="replay",
+            title=self._reading.title,
+            verdict=self.verdict(),
+            counts=[(incidents[severity], severity, severity) for severity in SEVERITIES[::-1]],
+            envelopes=self._recording.envelopes,
+            findings=self._recording.findings(),
+            settings=asdict(self._settings),
+            notes=notes,
+        )
+
+    def _note_gaps(self) -> None:
+        """Say what was read but not tested, or not in the order of its times."""
+        counts, streams = self.streams.counts, len(self.streams.live)
+        if skipped := counts.rejected.total():
+            self._reading.note(f"Skipped {counted(skipped, 'row')} of refused or failed streams.")
+        if counts.late_times:
+            self._reading.note(
+                f"Time runs backwards at {counted(counts.late_times, 'row')}; "
+                "rows were taken in the order of the file."
+            )
+        if 0 < self.watched < streams:
+            self._reading.note(
+                f"{streams - self.watched:,} of {streams:,} streams ended within the warm-up and "
+                "were not tested; `gseg-monitor scan` needs no warm-up."
+            )

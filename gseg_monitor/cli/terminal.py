@@ -1,0 +1,42 @@
+"""Results go to standard output, all else to standard error. Users' text stays text on both."""
+
+import os
+import shutil
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from gseg_monitor.report.wording import visible
+
+_STYLES = {"critical": "1;31", "warning": "1;33", "good": "32", "info": "2", "heading": "1"}
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    write_line(styled(visible(text), style))
+
+
+def say_json(fields: Mapping[str, Any]) -> None:
+    import orjson
+
+    write_line(orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY).decode())
+
+
+def note(text: str) -> None:
+    print(visible(text), file=sys.stderr, flush=True)
+
+
+def write_line(safe_text: str) -> None:
+    """Flushed, so that whoever reads a pipe sees each event as it is found."""
+    print(safe_text, flush=True)
+
+
+def styled(safe_text: str, style: str | None) -> str:
+    if style is None or screen_width() is None or os.environ.get("NO_COLOR"):
+        return safe_text
+    return f"\x1b[{_STYLES[style]}m{safe_text}\x1b[0m"
+
+
+def screen_width() -> int | None:
+    """None unless standard output is a terminal."""
+    is_screen = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
+    return shutil.get_terminal_size().columns if is_screen else None

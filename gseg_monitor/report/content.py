@@ -1,0 +1,22 @@
+"""What a command hands over for its report."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from gseg_monitor.report.envelope import Envelope
+from gseg_monitor.report.findings import Finding
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    command: str
+    title: str
+    verdict: str
+    counts: Sequence[tuple[int, str, str]]
+    """The headline figures: a count, what it counts, and the severity that colours it."""
+    envelopes: Mapping[str | None, Envelope]
+    findings: Sequence[Finding]
+    settings: Mapping[str, object]
+    notes: Sequence[str] = ()
+    labels: Sequence[int] = ()
+    """Rows that somebody marked as changes, to compare with."""
