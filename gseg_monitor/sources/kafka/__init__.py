@@ -1,0 +1,1 @@
+"""Kafka topics as a source, and the hand-over of state between daemons of one group."""
