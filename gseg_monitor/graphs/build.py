@@ -1,6 +1,5 @@
 """The similarity graph of a whole data set."""
 
-from collections.abc import Sized
 from numbers import Integral
 from typing import Any
 
@@ -11,6 +10,7 @@ from gseg_monitor.graphs.neighbours import neighbour_layers
 from gseg_monitor.graphs.pairing import pairings
 from gseg_monitor.graphs.points import Objects, Points
 from gseg_monitor.graphs.prepare import as_points
+from gseg_monitor.graphs.ties import seed_for_rows
 from gseg_monitor.graphs.trees import spanning_trees
 
 MAX_ROWS = 50_000
@@ -33,12 +33,11 @@ def similarity_graph(
         metric: `euclidean` (the default), `manhattan`, `cosine`, `hamming`, `mahalanobis`;
             for networks `normalized_edges` (their default) or `edges`; `precomputed` if `x` is
             a matrix of distances; or a function of two rows, which may then be any objects.
-        seed: Decides among equal distances.
+        seed: Decides among equal distances. The same rows and seed give the same graph.
     """
     require_choice("kind", kind, KINDS)
     k, seed = _whole("k", k, 1), _whole("seed", seed, 0)
-    if isinstance(x, Sized):  # before any work on the rows
-        require_size(len(x), kind, k, metric)
+    require_size(_known_length(x), kind, k, metric)  # before any work on the rows
     points = as_points(x, metric)
     n = len(points)
     if n < 2:
@@ -69,6 +68,7 @@ def require_size(n: int, kind: str, k: int, metric: Metric = None) -> None:
 
 
 def _build(points: Points, kind: str, k: int, seed: int) -> Graph:
+    seed = seed_for_rows(seed, points.distances(0, 1)[0, 1:])
     if kind == "mdp":
         distances = points.matrix()
         edges = pairings(distances, k, seed)
@@ -77,6 +77,13 @@ def _build(points: Points, kind: str, k: int, seed: int) -> Graph:
         if kind == "knn":
             edges = neighbour_layers(edges, len(points), k)
     return Graph(len(points), edges, rows_equal=not distances.any())
+
+
+def _known_length(x: Any) -> int:
+    try:
+        return len(x)
+    except TypeError:
+        return 0
 
 
 def _whole(name: str, value: object, lowest: int) -> int:

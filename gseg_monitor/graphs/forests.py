@@ -47,7 +47,7 @@ def list_subtree(links: Nodes, top: int, nodes: Nodes) -> int:
     """Put `top` and all below it into `nodes`, each after its parent, and count them."""
     none = len(links) - 1
     nodes[0], nodes[1] = top, links[top, CHILD]
-    done, count = 1, 1 + (nodes[1] != none)
+    done, count = 1, 1 if nodes[1] == none else 2
     while done < count:
         # Writing always and counting sometimes leaves the processor no branch to mispredict.
         child, sibling = links[nodes[done], CHILD], links[nodes[done], NEXT]

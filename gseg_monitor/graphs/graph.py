@@ -25,8 +25,8 @@ class Graph:
     def __init__(self, n: int, edges: ArrayLike, *, rows_equal: bool = False) -> None:
         if not isinstance(n, Integral) or not 2 <= int(n) <= _MAX_NODES:
             raise InputError(f"a graph needs from 2 to {_MAX_NODES:,} rows, not {n!r}")
-        self.n = int(n)
-        self.edges = _sorted_edges(_row_pairs(edges, self.n), self.n)
+        self.n: int = int(n)
+        self.edges: Ints = _sorted_edges(_row_pairs(edges, self.n), self.n)
         self.degrees: Ints = np.bincount(self.edges.ravel(), minlength=self.n)
         self.rows_equal = rows_equal
         self.edges.flags.writeable = self.degrees.flags.writeable = False

@@ -62,13 +62,13 @@ class Precomputed(Points):
 
     def distances(self, start: int, stop: int) -> Floats:
         cells = self.whole[np.ix_(self.rows[start:stop], self.rows[start:])]
-        return np.maximum(cells, 0, dtype=np.float64)
+        return np.asarray(cells.clip(0), np.float64, order="C")
 
 
 def _check_distances(matrix: NDArray[Any], start: int, stop: int) -> None:
     block = matrix[start:stop].astype(np.float64)
     rounding = 1e-6 * np.abs(block[np.isfinite(block)]).max(initial=1e-6)
-    diagonal = np.eye(*block.shape, start, dtype=bool)
+    diagonal = np.eye(len(block), len(matrix), start, dtype=bool)
     faults = {
         "distances must be finite and not negative": ~np.isfinite(block) | (block < -rounding),
         "a row's distance from itself must be 0": diagonal & (block > rounding),
@@ -83,7 +83,7 @@ def _check_distances(matrix: NDArray[Any], start: int, stop: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Objects(Points):
-    """Anything that the caller's function can compare. It is called once for each pair."""
+    """Anything that the caller's function can compare."""
 
     objects: Sequence[Any]
     metric: Dissimilarity

@@ -1,6 +1,7 @@
 """From rows as callers have them to points."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from gseg_monitor.graphs.metrics import METRICS, NETWORK_METRICS, Metric
 from gseg_monitor.graphs.points import Blend, Objects, Points, Precomputed
 from gseg_monitor.graphs.scaling import category_codes, filled, indicators, standardized
 from gseg_monitor.graphs.vectors import LARGEST, Vectors
-from gseg_monitor.tables.table import Network, Table
+from gseg_monitor.tables.frames import as_table
+from gseg_monitor.tables.table import Table
 
 
 def as_points(x: Any, metric: Metric = None, *, scale: bool = False) -> Points:
@@ -87,19 +89,15 @@ def _table_points(table: Table, metric: str | None, scale: bool) -> Points:
 def _table(x: Any, metric: str | None) -> Table:
     if isinstance(x, Table):
         return x
-    if not hasattr(x, "columns") and not isinstance(x, Mapping):
-        rows = x if isinstance(x, np.ndarray) else row_objects(x)
-        nothing = np.empty((len(rows), 0))
-        if all(isinstance(row, str) for row in rows):
-            return _letters(rows) if metric == "hamming" else Table((), nothing, texts=list(rows))
-        if metric in NETWORK_METRICS or _look_like_networks(rows):
-            return Table((), nothing, networks=[_network(*row) for row in enumerate(rows)])
-        if (values := _numbers(rows)) is not None:
-            return _numbered(values)
-        x = rows
-    from gseg_monitor.tables.frames import as_table
-
-    return as_table(x)
+    if isinstance(x, np.ndarray) and x.ndim > 2 and x.size:
+        if metric not in NETWORK_METRICS:
+            x = x.reshape(len(x), -1)
+        elif x.shape[1:] == (x.shape[2],) * 2:  # adjacency matrices
+            x = [np.argwhere(matrix).tolist() for matrix in x]
+    table = as_table(x)
+    if metric == "hamming" and table.texts and not (table.names or table.categories):
+        return _letters(table.texts)
+    return table
 
 
 def _letters(strings: Sequence[str]) -> Table:
@@ -110,46 +108,15 @@ def _letters(strings: Sequence[str]) -> Table:
                 f"hamming needs strings of one length, but row 0 has {len(strings[0])} "
                 f"characters and row {row} has {len(string)}"
             )
-    return _numbered(np.array([list(map(ord, string)) for string in strings]))
-
-
-def _numbered(values: NDArray[Any]) -> Table:
-    flat = values.reshape(len(values), values[:1].size).astype(np.float64, copy=False)
-    return Table(tuple(map(str, range(flat.shape[1]))), flat)
-
-
-def _look_like_networks(rows: Iterable[Any]) -> bool:
-    """Whether the first row that holds anything is a list of pairs. Arrays are always numbers."""
-    for row in rows:
-        if hasattr(row, "edges"):
-            return True
-        if not isinstance(row, list | tuple | set | frozenset):
-            return False
-        if row:
-            return all(isinstance(edge, list | tuple) and len(edge) == 2 for edge in row)
-    return False
-
-
-def _network(row: int, edges: Any) -> Network:
-    try:
-        return [(str(a), str(b)) for a, b in getattr(edges, "edges", edges)]
-    except (TypeError, ValueError):
-        raise InputError(f"row {row} is not a network: expected a list of pairs") from None
-
-
-def _numbers(rows: Any) -> NDArray[Any] | None:
-    try:
-        values = np.asarray(rows)
-    except ValueError:
-        return None
-    return values if values.dtype.kind in "biuf" else None
+    return as_table(np.array([list(map(ord, string)) for string in strings]))
 
 
 def _matrix(x: Any) -> NDArray[Any]:
-    matrix = _numbers(x.values if isinstance(x, Table) else x)
-    if matrix is None:
-        raise InputError("a precomputed matrix must be a square array of numbers")
-    return matrix
+    with suppress(ValueError):  # rows of unequal length
+        matrix = np.asarray(x.values if isinstance(x, Table) else x)
+        if matrix.dtype.kind in "biuf":
+            return matrix
+    raise InputError("a precomputed matrix must be a square array of numbers")
 
 
 def _require_finite(table: Table) -> None:
@@ -157,6 +124,6 @@ def _require_finite(table: Table) -> None:
     if faulty.any():
         row, column = np.argwhere(faulty)[0]
         raise InputError(
-            f"row {row} has {table.values[row, column]} in column {table.names[column]!r}; "
-            f"rows are used as given, so every number must be finite and within {LARGEST:g}"
+            f"row {row}, column {table.names[column]!r} is missing, infinite or beyond "
+            f"{LARGEST:g}; rows are used as given here, so fill or drop it first"
         )

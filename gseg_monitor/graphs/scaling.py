@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from zlib import crc32
 
 import numpy as np
 
@@ -41,7 +42,8 @@ def standardized(values: Floats) -> Floats:
 def category_codes(cells: Sequence[str | None]) -> Ints:
     """0 for the commonest category, and so on. A missing cell is a category of its own."""
     counts = Counter(cells)
-    ranked = sorted(counts, key=lambda category: (-counts[category], repr(category)))
+    # Names may rise with time, so equally common ones are ordered by a hash.
+    ranked = sorted(counts, key=lambda name: (-counts[name], crc32(repr(name).encode())))
     codes = {category: code for code, category in enumerate(ranked)}
     return np.array([codes[cell] for cell in cells], np.int64)
 

@@ -140,7 +140,7 @@ def drop_row(trees: SlidingTrees, keys: Ints, slot: int) -> None:
     for layer in range(len(trees.links) - 1, -1, -1):
         links, weights = trees.links[layer], trees.weights[layer]
         while links[slot, CHILD] != window:
-            child = np.int64(links[slot, CHILD])
+            child = int(np.int64(links[slot, CHILD]))
             trees.linked[slot, child] = trees.linked[child, slot] = False
             _replace(trees, keys, layer, child)
         parent = links[slot, PARENT]

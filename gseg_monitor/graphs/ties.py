@@ -4,10 +4,22 @@ Breaking ties by row order would link neighbours in time and invent changes, and
 each row would make hubs of the favoured rows. So each pair of rows has a priority of its own.
 """
 
+from zlib import crc32
+
 import numpy as np
 
-from gseg_monitor.arrays import Ints
+from gseg_monitor.arrays import Floats, Ints
 from gseg_monitor.compiled import kernel
+
+
+def seed_for_rows(seed: int, distances_from_first: Floats) -> int:
+    """`seed`, mixed with the data set in a way that does not depend on its form or units.
+
+    Otherwise all mostly constant data sets of one length would share nearly one graph, and with
+    it one verdict: for some lengths, always a false alarm.
+    """
+    ranks = np.unique(distances_from_first, return_inverse=True)[1]
+    return crc32(ranks.astype("<i8").tobytes(), seed)
 
 
 @kernel

@@ -47,6 +47,11 @@ def test_ties_favour_neither_neighbours_in_time_nor_any_row(kind):
     assert not np.array_equal(graph.edges, similarity_graph(np.zeros(n), kind, k=3, seed=1).edges)
 
 
+def test_mostly_constant_data_sets_do_not_share_one_graph():
+    first, second = (twins.edge_set(similarity_graph(x).edges) for x in np.eye(200)[[5, 6]])
+    assert len(first & second) < 0.2 * len(first)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_one_odd_row_is_enough_for_the_rows_to_differ(kind):
     assert not similarity_graph([0] * 20 + [1], kind, k=1).rows_equal

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from gseg_monitor import similarity_graph
 from gseg_monitor.graphs.pairing import key_pairings
-from gseg_monitor.graphs.ties import pair_priorities
+from gseg_monitor.graphs.ties import pair_priorities, seed_for_rows
 from tests.graphs import twins
 
 
@@ -22,15 +22,14 @@ def test_each_layer_is_the_best_of_all_pairings_that_remain(n):
 
 @pytest.mark.parametrize("shape", twins.SHAPES)
 def test_leaving_out_slack_edges_never_changes_the_answer(shape):
-    x = np.round(1_000 * twins.samples(np.random.default_rng(1), 60)[shape])
-    distances = cdist(x, x, "cityblock")
-    distances *= 2**20 / (2 ** np.ceil(np.log2(distances.max() + 1)))
-    distances = np.round(distances)
+    x = twins.samples(np.random.default_rng(1), 60)[shape]
+    distances = np.round(1_000 * cdist(x, x))
     distances[0, 1] = distances[1, 0] = 2**20  # so that scaling rounds nothing
     first, second = np.triu_indices(len(x), 1)
     graph = rustworkx.PyGraph()
     graph.add_nodes_from(range(len(x)))
-    for a, b, tie in zip(first, second, pair_priorities(0, first, second), strict=True):
+    ties = pair_priorities(seed_for_rows(0, distances[0, 1:]), first, second)
+    for a, b, tie in zip(first, second, ties, strict=True):
         graph.add_edge(a, b, 2**62 - (int(distances[a, b]) << 40) - int(tie))
     for k in (1, 2, 3):
         graph.remove_edges_from(list(rustworkx.max_weight_matching(graph, True, weight_fn=int)))
@@ -47,7 +46,8 @@ def test_more_layers_than_there_is_room_for_give_a_simple_graph(n):
 def test_keys_give_the_same_pairings_as_their_distances():
     x = np.random.default_rng(0).poisson(2, size=(31, 2))
     distances = cdist(x, x, "cityblock").astype(np.float32)
-    priorities = pair_priorities(0, *np.indices((31, 31)).reshape(2, -1)).reshape(31, 31)
+    seed = seed_for_rows(0, distances[0, 1:])
+    priorities = pair_priorities(seed, *np.indices((31, 31)).reshape(2, -1)).reshape(31, 31)
     keys = distances.view(np.int32).astype(np.int64) << 32 | priorities
     np.fill_diagonal(keys, np.iinfo(np.int64).max)
     expected = similarity_graph(x, "mdp", 3, "manhattan")

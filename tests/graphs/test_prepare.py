@@ -46,6 +46,11 @@ def test_networks_have_the_papers_two_dissimilarities():
     assert as_points(networks).matrix()[0].tolist() == [0, 1.5, 2.5, 2]
 
 
+def test_networks_may_be_adjacency_matrices():
+    matrices = np.array([np.zeros((3, 3)), np.eye(3, k=1), 1 - np.eye(3)])
+    assert as_points(matrices, "edges").matrix()[0].tolist() == [0, 2, 3]
+
+
 def test_hamming_compares_strings_place_by_place():
     assert as_points(["ACGT", "ACGA", "TGCA"], "hamming").matrix()[0].tolist() == [0, 0.25, 1]
 
@@ -75,8 +80,9 @@ def test_every_form_of_the_same_rows_gives_the_same_graph(x, metric):
 
 def test_a_callable_is_asked_once_for_each_pair():
     asked = []
-    similarity_graph(range(30), metric=lambda a, b: asked.append(frozenset((a, b))) or abs(a - b))
-    assert len(asked) == len(set(asked)) == 30 * 29 // 2
+    similarity_graph(range(30), metric=lambda a, b: asked.append((a, b)) or abs(a - b))
+    later = [frozenset(pair) for pair in asked if 0 not in pair]  # row 0 also seeds the ties
+    assert len(later) == len(set(later)) == 29 * 28 // 2
 
 
 def test_categories_count_beside_numbers():
@@ -100,15 +106,13 @@ def test_neither_numbers_nor_texts_drown_the_other(changed):
     [
         ("rows.csv", None, "expected rows"),
         (None, None, "expected rows"),
-        ([[1, 2], [3, np.nan]], None, "row 1 has nan in column '1'"),
-        ([1, 1e200], None, "row 1 has 1e.200"),
+        ([[1, 2], [3, np.nan]], None, "row 1, column .* is missing"),
+        ([1, 1e200], None, "row 1, .* beyond 1e.150"),
         (np.empty((5, 0)), None, "no features"),
         (X[:5], "mahalanobis", "more rows than features"),
-        (X, "edges", "row 0 is not a network"),
-        (Table(tuple("abcde"), X), "edges", "hold none"),
+        (X, "edges", "hold none"),
         (["a b", "c"], "mahalanobis", "cannot compare texts"),
         (["AC", "A"], "hamming", "row 1 has 1"),
-        ([[(1, 2)], [(1, 2, 3)]], None, "row 1 is not a network"),
         (X, "precomputed", "square"),
         ([["a"]], "precomputed", "square array of numbers"),
         ([[0, 1], [2, 0]], "precomputed", "row 0, column 1; it must be symmetric"),

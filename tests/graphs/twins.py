@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from gseg_monitor.graphs.ties import pair_priority
+from gseg_monitor.graphs.ties import pair_priority, seed_for_rows
 
 
 def edge_set(edges):
@@ -12,6 +12,7 @@ def edge_set(edges):
 
 
 def ranked_pairs(distances, seed=0):
+    seed = seed_for_rows(seed, distances[0, 1:])
     pairs = combinations(range(len(distances)), 2)
     return sorted(pairs, key=lambda pair: (distances[pair], pair_priority(seed, *pair)))
 
