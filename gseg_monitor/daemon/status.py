@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Protocol
 
 from gseg_monitor.monitor.events import Event, Kind, Severity
 from gseg_monitor.report.overview import IncidentRecord, StreamState
-from gseg_monitor.sources.source import Health, Key
+from gseg_monitor.sources.source import Health
+from gseg_monitor.tables.table import Key
 
 if TYPE_CHECKING:
     from gseg_monitor.monitor.monitor import Status
@@ -77,6 +78,8 @@ class SinkStatus:
     problem: str | None
     waiting: int
     waiting_since: float | None
+    dropped: int = 0
+    """Events that were still waiting when the queue reached its limit."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,8 +8,7 @@ from gseg_monitor.daemon.excerpts import ExcerptTaker
 from gseg_monitor.daemon.status import Counts, StreamStatus
 from gseg_monitor.monitor.monitor import Monitor, Trace
 from gseg_monitor.report.overview import StreamState
-from gseg_monitor.sources.source import Key
-from gseg_monitor.tables.table import Table
+from gseg_monitor.tables.table import Key, Table
 
 
 class Stream:

@@ -14,8 +14,7 @@ from gseg_monitor.errors import InputError
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.monitor.monitor import Monitor, Trace
 from gseg_monitor.monitor.settings import Settings
-from gseg_monitor.sources.source import Key
-from gseg_monitor.tables.table import Table
+from gseg_monitor.tables.table import Key, Table
 
 MAX_KEYS = 10_000
 _MAX_THREADS = 8

@@ -7,25 +7,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
-from gseg_monitor.tables.table import Table
-
-Key = str | None
-"""Names a stream. None when the input is not split."""
+from gseg_monitor.tables.rejections import Rejection
+from gseg_monitor.tables.table import Key, Table
 
 Position = Mapping[str, Any]
 """JSON from which a source resumes just after a batch. Never changed once handed over."""
 
 ONLY_PARTITION = ""
-
-
-@dataclass(frozen=True, slots=True)
-class Rejection:
-    """A record that could not become a row."""
-
-    reason: str
-    """One of a few fixed words, since it labels a metric."""
-    place: str
-    detail: str
 
 
 @dataclass(frozen=True, slots=True)

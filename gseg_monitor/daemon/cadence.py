@@ -1,0 +1,38 @@
+"""How much to read at once, and when to take a checkpoint."""
+
+import time
+
+_BATCH_SECONDS = 1.0
+_FEWEST_ROWS, _MOST_ROWS = 500, 250_000
+_AMPLE_ROWS, _AMPLE_ROWS_A_STREAM = 20_000, 250
+_WORK_TO_CHECKPOINT = 20
+_LONGEST_DELAY = 60.0
+
+
+class BatchSize:
+    """Large, to spread the cost of each call to a stream; but done within about a second."""
+
+    def __init__(self) -> None:
+        self.rows = 4 * _FEWEST_ROWS
+
+    def adjust(self, rows: int, seconds: float, streams: int) -> None:
+        if 2 * rows < self.rows or seconds <= 0:
+            return  # Without a backlog, the time says little about a full batch.
+        ample = _AMPLE_ROWS + _AMPLE_ROWS_A_STREAM * streams
+        affordable = int(rows / seconds * _BATCH_SECONDS)
+        self.rows = max(min(affordable, ample, _MOST_ROWS), _FEWEST_ROWS)
+
+
+class CheckpointTimer:
+    """Due every so often, and less often where that would take much of the time."""
+
+    def __init__(self) -> None:
+        self._last_at = time.monotonic()
+        self._delay = 0.0
+
+    def remaining(self, every: float) -> float:
+        return self._last_at + max(every, self._delay) - time.monotonic()
+
+    def done(self, seconds: float) -> None:
+        self._last_at = time.monotonic()
+        self._delay = min(_WORK_TO_CHECKPOINT * seconds, _LONGEST_DELAY)

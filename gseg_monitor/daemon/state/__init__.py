@@ -1,0 +1,1 @@
+"""What survives a restart: snapshots, positions, events and deliveries, in one SQLite file."""

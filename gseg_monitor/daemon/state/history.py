@@ -1,0 +1,107 @@
+"""Past events and the rows around them, for the status page and for recognising repeats."""
+
+import json
+from collections.abc import Sequence
+from sqlite3 import Connection
+
+import numpy as np
+
+from gseg_monitor.daemon.excerpts import Excerpt
+from gseg_monitor.daemon.state.database import Database
+from gseg_monitor.daemon.state.records import AT_PLACE, Place, event_from_text, event_text
+from gseg_monitor.monitor.events import Event
+from gseg_monitor.report.overview import IncidentRecord
+from gseg_monitor.tables.table import Table
+
+MAX_EXCERPTS = 1_000
+_CELL = np.dtype("<f8")
+_LEADING_COLUMNS = 3  # Time, score and threshold come before the features.
+
+
+class History:
+    """Methods that take a connection write within the caller's transaction."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def add(self, connection: Connection, place: Place, event: Event, now: float) -> bool:
+        """False for an event whose deliveries were queued before."""
+        cursor = connection.execute(
+            "INSERT INTO events (id, incident, monitor, part, key, stored_at, body) "
+            "VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET queued = 1 "
+            "WHERE NOT queued",
+            (event.id, event.incident, *place, json.dumps(event.key), now, event_text(event)),
+        )
+        return cursor.rowcount == 1
+
+    def expect_again(self, connection: Connection, place: Place) -> None:
+        """The partition's deliveries were replaced, so an event raised again must be queued."""
+        connection.execute(f"UPDATE events SET queued = 0 WHERE {AT_PLACE} AND queued", place)
+
+    def add_excerpt(self, connection: Connection, excerpt: Excerpt) -> None:
+        """An incident keeps its newest excerpt that still shows how it began."""
+        rows = excerpt.rows
+        times = np.full(len(rows), np.nan) if rows.times is None else rows.times
+        cells = np.column_stack((times, excerpt.scores, excerpt.thresholds, rows.values))
+        shows_start = excerpt.first_index < excerpt.event.change_index
+        connection.execute(
+            f"INSERT OR {'REPLACE' if shows_start else 'IGNORE'} INTO excerpts "
+            "(incident, first_index, names, dated, cells) VALUES (?, ?, ?, ?, ?)",
+            (
+                excerpt.event.incident,
+                excerpt.first_index,
+                json.dumps(rows.names),
+                rows.dated,
+                cells.astype(_CELL).tobytes(),
+            ),
+        )
+
+    def prune(self, connection: Connection, before: float, max_events: int) -> None:
+        connection.execute("DELETE FROM events WHERE stored_at < ?", (before,))
+        for table, kept in (("events", max_events), ("excerpts", MAX_EXCERPTS)):
+            connection.execute(
+                f"DELETE FROM {table} WHERE sequence <= "
+                f"(SELECT sequence FROM {table} ORDER BY sequence DESC LIMIT 1 OFFSET ?)",
+                (kept,),
+            )
+        connection.execute(
+            "DELETE FROM excerpts WHERE NOT EXISTS "
+            "(SELECT 1 FROM events WHERE events.incident = excerpts.incident)"
+        )
+
+    def events(
+        self,
+        *,
+        monitor: str | None = None,
+        key: str | None = None,
+        incident: str | None = None,
+        limit: int = -1,
+    ) -> Sequence[Event]:
+        """The newest events that match, oldest first."""
+        stored_key = None if key is None else json.dumps(key)
+        wanted = {"monitor": monitor, "key": stored_key, "incident": incident}
+        given = {column: value for column, value in wanted.items() if value is not None}
+        condition = " AND ".join(f"{column} = ?" for column in given) or "1"
+        rows = self._database.read(
+            f"SELECT body FROM events WHERE {condition} ORDER BY sequence DESC LIMIT ?",
+            *given.values(),
+            limit,
+        )
+        return [event for (body,) in reversed(rows) if (event := event_from_text(body))]
+
+    def incident(self, incident: str) -> IncidentRecord | None:
+        if not (events := self.events(incident=incident)):
+            return None
+        stored = self._database.read(
+            "SELECT first_index, names, dated, cells FROM excerpts WHERE incident = ?", incident
+        )
+        if not stored:
+            return IncidentRecord(events)
+        first_index, names_text, dated, data = stored[0]
+        names = tuple(json.loads(names_text))
+        cells = np.frombuffer(data, _CELL).reshape(-1, _LEADING_COLUMNS + len(names))
+        times, scores, thresholds = cells[:, :_LEADING_COLUMNS].T.copy()
+        known_times = None if np.isnan(times).all() else times
+        values = cells[:, _LEADING_COLUMNS:].copy()
+        rows = Table(names, values, times=known_times, dated=bool(dated))
+        return IncidentRecord(events, rows, first_index, scores, thresholds)
