@@ -17,7 +17,7 @@ import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
 
 _PACKAGE = Path(__file__).parent
-_OWN_IMPORT = re.compile(rb"^from gseg_monitor\.([\w.]+) import", re.MULTILINE)
+_OWN_IMPORT = re.compile(r"^from gseg_monitor([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
@@ -87,8 +87,11 @@ def _fingerprint(source: Path) -> bytes:
     """A digest of a module and of all that it imports from this package."""
     text = source.read_bytes()
     digest = hashlib.sha256(text)
-    for name in _OWN_IMPORT.findall(text):
-        module = _PACKAGE.joinpath(*name.decode().split(".")).with_suffix(".py")
-        if module.is_file():
+    for origin, names in _OWN_IMPORT.findall(text.decode()):
+        path = _PACKAGE.joinpath(*origin.split("."))
+        candidates = (
+            [path / name for name in re.findall(r"\w+", names)] if path.is_dir() else [path]
+        )
+        for module in filter(Path.is_file, (file.with_suffix(".py") for file in candidates)):
             digest.update(_fingerprint(module))
     return digest.digest()

@@ -12,7 +12,7 @@ from zlib import crc32
 import numpy as np
 
 from gseg_monitor.arrays import Floats, Ints
-from gseg_monitor.compiled import kernel
+from gseg_monitor.compiled import inner_kernel, kernel
 from gseg_monitor.errors import InputError
 from gseg_monitor.graphs.metrics import NETWORK_METRICS
 from gseg_monitor.graphs.points import Points
@@ -35,6 +35,9 @@ class Bag(NamedTuple):
 
     terms: Ints
     weights: Floats
+
+    def part(self, start: int, stop: int) -> "Bag":
+        return Bag(self.terms[start:stop], self.weights[start:stop])
 
 
 def text_bag(text: str) -> Bag:
@@ -81,14 +84,11 @@ class Bags(Points):
     def __getitem__(self, rows: slice | Ints) -> "Bags":
         return replace(self, spans=np.ascontiguousarray(self.spans[rows]))
 
-    def bag(self, row: int) -> Bag:
-        span = slice(*self.spans[row])
-        return Bag(self.pool.terms[span], self.pool.weights[span])
-
     def distances(self, start: int, stop: int) -> Floats:
         block = np.empty((stop - start, len(self) - start))
         for row, out in enumerate(block, start):
-            bag_distances(*self.bag(row), *self.pool, self.spans[start:], self.formula, out)
+            bag = self.pool.part(*self.spans[row])
+            bag_distances(*bag, *self.pool, self.spans[start:], self.formula, out)
         return block
 
 
@@ -103,52 +103,57 @@ def bag_distances(
     out: Floats,
 ) -> None:
     """Fill `out` with the distances from one bag to each span of a pool."""
-    index = _hash_index(terms)
-    mask = len(index) - 1
+    cell_terms, cell_weights = _hash_table(terms, weights)
     own = 0.0
     for weight in weights:
         own += _overlap(weight, weight, formula)
     for row in range(len(spans)):
         other = shared = 0.0
-        for at in range(spans[row, 0], spans[row, 1]):
-            term, weight = pool_terms[at], pool_weights[at]
+        other_terms = pool_terms[spans[row, 0] : spans[row, 1]]
+        other_weights = pool_weights[spans[row, 0] : spans[row, 1]]
+        for at in range(len(other_terms)):
+            weight = other_weights[at]
             other += _overlap(weight, weight, formula)
-            cell = term & mask
-            while index[cell] >= 0 and terms[index[cell]] != term:
-                cell = (cell + 1) & mask
-            if index[cell] >= 0:
-                shared += _overlap(weights[index[cell]], weight, formula)
+            shared += _overlap(cell_weights[_find(cell_terms, other_terms[at])], weight, formula)
         out[row] = _distance(own, other, shared, formula)
 
 
 @kernel
-def _hash_index(terms: Ints) -> Ints:
-    """Each term's position, in a hash table so empty that most searches end at once."""
-    size = 256
-    while size < 8 * len(terms):
+def _hash_table(terms: Ints, weights: Floats) -> tuple[Ints, Floats]:
+    """So empty that most searches end at once. An empty cell holds the term -1 and weighs 0."""
+    size = 1024
+    while size < 16 * len(terms):
         size *= 2
-    index = np.empty(size, np.int64)
+    cell_terms, cell_weights = np.empty(size, np.int64), np.empty(size)
     for cell in range(size):
-        index[cell] = -1
-    for position in range(len(terms)):
-        cell = terms[position] & (size - 1)
-        while index[cell] >= 0:
-            cell = (cell + 1) & (size - 1)
-        index[cell] = position
-    return index
+        cell_terms[cell], cell_weights[cell] = -1, 0.0
+    for at in range(len(terms)):
+        cell = _find(cell_terms, terms[at])
+        cell_terms[cell], cell_weights[cell] = terms[at], weights[at]
+    return cell_terms, cell_weights
 
 
-@kernel
+@inner_kernel
+def _find(cell_terms: Ints, term: int) -> int:
+    """The cell that holds `term`, or else an empty one."""
+    cell = term & len(cell_terms) - 1
+    # One test for both ends of the search: which of them comes is beyond prediction.
+    while cell_terms[cell] ^ term > 0:
+        cell = cell + 1 & len(cell_terms) - 1
+    return cell
+
+
+@inner_kernel
 def _overlap(a: float, b: float, formula: int) -> float:
-    """What a term that two bags hold, with these weights, adds to their likeness."""
+    """What a term adds to the likeness of two bags in which it has these weights, `b` above 0."""
     if formula == _MANHATTAN:
         return min(a, b)
     if formula == _HAMMING:
-        return 1.0 if a == b else 0.5
+        return 0.5 * (a == b) + 0.5 * (a > 0)
     return a * b
 
 
-@kernel
+@inner_kernel
 def _distance(own: float, other: float, shared: float, formula: int) -> float:
     """From the overlap of each bag with itself, and of one with the other."""
     apart = max(own + other - 2 * shared, 0.0)

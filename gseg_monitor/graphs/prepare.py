@@ -41,17 +41,22 @@ def as_points(x: Any, metric: Metric = None, *, scale: bool = False) -> Points:
     return _table_points(table, metric, scale)
 
 
-def feature_matrix(table: Table, metric: str | None = None, *, scale: bool = True) -> Floats:
+def _feature_matrix(table: Table, metric: str | None, scale: bool) -> Floats:
     """The table's numbers, a column for each name, and then columns for its categories."""
-    values = table.values
     if not scale:
         _require_finite(table)
-    elif metric in ("cosine", "hamming"):  # angles and equality are meant in the user's units
-        values = filled(values)
-    else:
-        values = standardized(filled(values))
     codes = [category_codes(table.categories[name]) for name in sorted(table.categories)]
-    return np.column_stack([values, *(codes if metric == "hamming" else map(indicators, codes))])
+    blocks = [table.values, *(c[:, None] if metric == "hamming" else indicators(c) for c in codes)]
+    # In the layout that `Vectors` keeps, and scaled in place: wide tables afford few copies.
+    matrix = np.empty((len(table), sum(block.shape[1] for block in blocks)), order="F")
+    np.concatenate(blocks, axis=1, out=matrix)
+    if scale:
+        rng = np.random.default_rng(0)
+        for column in matrix.T[: len(table.names)]:
+            column[:] = filled(column, rng)
+            if metric not in ("cosine", "hamming"):  # those are meant in the user's units
+                column[:] = standardized(column)
+    return matrix
 
 
 def row_objects(x: Any) -> Sequence[Any]:
@@ -80,7 +85,7 @@ def _table_points(table: Table, metric: str | None, scale: bool) -> Points:
         formula = bag_formula(metric, networks=True)
         parts.append(Bags.of([network_bag(network) for network in table.networks], formula))
     if table.names or table.categories:
-        parts.append(Vectors.of(feature_matrix(table, plain, scale=scale), plain or "euclidean"))
+        parts.append(Vectors.of(_feature_matrix(table, plain, scale), plain or "euclidean"))
     if not parts:
         raise InputError("the rows have no features to compare")
     return parts[0] if len(parts) == 1 else Blend.evenly(parts)
@@ -120,7 +125,7 @@ def _matrix(x: Any) -> NDArray[Any]:
 
 
 def _require_finite(table: Table) -> None:
-    faulty = ~(np.abs(table.values) <= LARGEST)
+    faulty = ~((table.values >= -LARGEST) & (table.values <= LARGEST))
     if faulty.any():
         row, column = np.argwhere(faulty)[0]
         raise InputError(

@@ -14,29 +14,27 @@ _ROUNDING = 4 * np.finfo(np.float64).eps
 _MAX_INDICATORS = 64
 
 
-def filled(values: Floats) -> Floats:
-    """`values` with each NaN or infinity replaced by a seeded draw from the same column.
+def filled(column: Floats, rng: np.random.Generator) -> Floats:
+    """`column` with each NaN or infinity replaced by a draw from its other cells.
 
     One fixed value, such as the median, would make a gap in the data look like a change.
     """
-    known = np.isfinite(values)
-    whole = np.where(known, np.clip(values, -LARGEST, LARGEST), 0.0)
-    rng = np.random.default_rng(0)
-    for column in np.flatnonzero(known.any(axis=0) & ~known.all(axis=0)):
-        missing = ~known[:, column]
-        whole[missing, column] = rng.choice(np.sort(whole[~missing, column]), missing.sum())
+    known = np.isfinite(column)
+    whole = np.where(known, np.clip(column, -LARGEST, LARGEST), 0.0)
+    if known.any() and not known.all():
+        whole[~known] = rng.choice(np.sort(whole[known]), (~known).sum())
     return whole
 
 
-def standardized(values: Floats) -> Floats:
-    """Finite columns less their medians, in robust standard deviations; 0 where constant."""
-    low, median, high = np.quantile(values, [0.1, 0.5, 0.9], axis=0)
-    rounding = _ROUNDING * np.abs(median)
-    centred = np.where(np.abs(values - median) > rounding, values - median, 0.0)
+def standardized(column: Floats) -> Floats:
+    """A finite column less its median, in robust standard deviations; 0 if it is constant."""
+    low, median, high = np.quantile(column, [0.1, 0.5, 0.9])
+    rounding = _ROUNDING * abs(median)
+    centred = np.where(np.abs(column - median) > rounding, column - median, 0.0)
     mostly_constant = high - low <= 2 * rounding
-    spread = np.where(mostly_constant, centred.std(axis=0), (high - low) / _NORMAL_DECILE_RANGE)
+    spread = centred.std() if mostly_constant else (high - low) / _NORMAL_DECILE_RANGE
     with np.errstate(over="ignore"):
-        return np.clip(centred / np.where(spread > 0, spread, 1), -LARGEST, LARGEST)
+        return np.asarray(np.clip(centred / (spread or 1), -LARGEST, LARGEST))
 
 
 def category_codes(cells: Sequence[str | None]) -> Ints:

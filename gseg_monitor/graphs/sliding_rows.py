@@ -23,8 +23,7 @@ class SlidingBags:
         self._end = 0
 
     def __getitem__(self, slot: int) -> Bag:
-        span = slice(*self._spans[slot])
-        return Bag(self._pool.terms[span], self._pool.weights[span])
+        return self._pool.part(*self._spans[slot])
 
     def __setitem__(self, slot: int, bag: Bag) -> None:
         self._spans[slot] = 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gseg_monitor.arrays import Floats, Ints
-from gseg_monitor.compiled import kernel
+from gseg_monitor.compiled import inner_kernel, kernel
 from gseg_monitor.errors import InputError
 from gseg_monitor.graphs.points import Points
 
@@ -20,7 +20,7 @@ _FORMULAS = {
     "cosine": _COSINE,
     "hamming": _HAMMING,
 }
-_TILE = 512  # rows compared at once, so that they stay in the processor's cache
+_TILE_ROWS, _TILE_FEATURES = 1024, 16  # compared at once, so that they stay in the fastest caches
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +35,13 @@ class Vectors(Points):
             values = _directions(values)
         elif metric == "mahalanobis":
             values = _whitened(values)
-        return cls(np.array(values.T, np.float64, order="C"), _FORMULAS[metric])
+        return cls(np.require(values.T, np.float64, "CW"), _FORMULAS[metric])
 
     def __len__(self) -> int:
         return int(self.columns.shape[1])
 
     def __getitem__(self, rows: slice | Ints) -> "Vectors":
-        return Vectors(np.ascontiguousarray(self.columns[:, rows]), self.formula)
+        return Vectors(self.columns.take(np.arange(len(self))[rows], axis=1), self.formula)
 
     def distances(self, start: int, stop: int) -> Floats:
         block = np.zeros((stop - start, len(self) - start))
@@ -82,18 +82,23 @@ def _whitened(values: Floats) -> Floats:
 
 @kernel
 def _sum_differences(columns: Floats, formula: int, start: int, block: Floats) -> None:
-    for tile in range(0, block.shape[1], _TILE):
-        for row in range(len(block)):
-            sums = block[row, tile : tile + _TILE]
-            for feature in range(len(columns)):
-                own = columns[feature, start + row]
-                others = columns[feature, start + tile :]
-                if formula == _MANHATTAN:
-                    for j in range(len(sums)):
-                        sums[j] += abs(others[j] - own)
-                elif formula == _HAMMING:
-                    for j in range(len(sums)):
-                        sums[j] += others[j] != own
-                else:
-                    for j in range(len(sums)):
-                        sums[j] += (others[j] - own) * (others[j] - own)
+    for left in range(0, block.shape[1], _TILE_ROWS):
+        for first in range(0, len(columns), _TILE_FEATURES):
+            for row in range(len(block)):
+                sums = block[row, left : left + _TILE_ROWS]
+                for feature in range(first, min(first + _TILE_FEATURES, len(columns))):
+                    line = columns[feature]
+                    _add_differences(line[start + row], line[start + left :], formula, sums)
+
+
+@inner_kernel
+def _add_differences(own: float, others: Floats, formula: int, sums: Floats) -> None:
+    if formula == _MANHATTAN:
+        for j in range(len(sums)):
+            sums[j] += abs(others[j] - own)
+    elif formula == _HAMMING:
+        for j in range(len(sums)):
+            sums[j] += others[j] != own
+    else:
+        for j in range(len(sums)):
+            sums[j] += (others[j] - own) * (others[j] - own)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gseg_monitor.graphs.prepare import as_points, feature_matrix
+from gseg_monitor.graphs.prepare import as_points
 from gseg_monitor.tables.table import Table
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -13,7 +13,7 @@ def table_of(*columns):
 
 
 def scaled(*columns):
-    return feature_matrix(table_of(*columns)).T
+    return as_points(table_of(*columns), scale=True).columns
 
 
 def test_units_and_offsets_make_no_difference():
@@ -51,6 +51,6 @@ def test_extreme_cells_leave_every_distance_finite(metric):
 
 def test_many_categories_take_few_columns_and_the_common_ones_stay_apart():
     cells = [f"rare{row}" for row in range(500)] + ["a", "b"] * 5
-    matrix = feature_matrix(Table((), np.empty((510, 0)), {"path": cells}))
+    matrix = as_points(Table((), np.empty((510, 0)), {"path": cells})).columns.T
     assert matrix.shape == (510, 64)
     assert matrix[:, :2].sum(axis=0).tolist() == [5, 5]
