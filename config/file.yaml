@@ -13,8 +13,8 @@ monitors:
       path: metrics.csv       # it need not exist yet; a glob or a folder also works
       follow: true            # wait for more rows, across rotations
     columns:                  # whatever is left unsaid is recognised from the data
+      ignore: []              # columns to leave out, such as [request_id]
       # key: host             # one independent stream for each host
-      # ignore: [request_id]
       # counters: ["*_total"] # cumulative counters: their increases are watched
     detector:
       false_alarm_every: 100000   # rows, or a duration such as 30d if rows carry times

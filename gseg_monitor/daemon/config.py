@@ -13,6 +13,7 @@ from gseg_monitor.daemon.yaml_file import Place
 from gseg_monitor.errors import InputError, suggestion
 from gseg_monitor.monitor.settings import Settings
 from gseg_monitor.options import ConfigPath, Duration, Name, Options, Url
+from gseg_monitor.sinks.kafka_options import KafkaSinkOptions
 from gseg_monitor.sinks.options import (
     AlertmanagerOptions,
     GrafanaOptions,
@@ -40,7 +41,8 @@ AnySink = Annotated[
     | AlertmanagerOptions
     | SlackOptions
     | PagerDutyOptions
-    | GrafanaOptions,
+    | GrafanaOptions
+    | KafkaSinkOptions,
     Field(discriminator="type"),
 ]
 
@@ -104,7 +106,7 @@ class Config(Options):
 
     monitors: list[MonitorOptions] = Field(min_length=1, max_length=1_000)
     """What to watch."""
-    sinks: Annotated[list[AnySink], _ListOrNothing] = []
+    sinks: Annotated[list[AnySink], _ListOrNothing] = Field([])
     """Where events go."""
     state_dir: ConfigPath = Path("state")
     """The folder for snapshots, positions and events. Each daemon needs its own."""

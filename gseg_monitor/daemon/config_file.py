@@ -137,6 +137,8 @@ def _unknown_key(key: str, fields: dict[str, Any]) -> str:
 def _explain(error: ErrorDetails) -> tuple[Place, str]:
     """The reason for an error, and the steps from where it was raised to the value at fault."""
     kind, value, context = error["type"], error["input"], error.get("ctx", {})
+    if value is None:
+        return (), "needs a value"
     if kind == "value_error":
         return _explain_refusal(context["error"], value)
     if kind == "union_tag_not_found":
@@ -145,8 +147,6 @@ def _explain(error: ErrorDetails) -> tuple[Place, str]:
         return ("type",), _wrong_choice(context["tag"], context["expected_tags"])
     if kind == "literal_error":
         return (), _wrong_choice(str(value), context["expected"])
-    if value is None:
-        return (), "needs a value"
     if kind.endswith("too_short") and not value:
         return (), "must not be empty"
     return (), _REASONS.get(kind) or re.sub(r"^\w+ should", "must", error["msg"])

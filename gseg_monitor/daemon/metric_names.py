@@ -52,6 +52,7 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "gseg_delivery_failures_total": (_SINK, "Attempts that failed."),
     "gseg_refused_deliveries_total": (_SINK, "Events refused for good. They stay in the state."),
     "gseg_rate_limited_deliveries_total": (_SINK, "Deliveries that the rate limit held back."),
+    "gseg_dropped_deliveries_total": (_SINK, "Events that found the queue full."),
     "gseg_waiting_events": (_SINK, "Events in the sink's queue."),
     "gseg_longest_wait_seconds": (_SINK, "How long the oldest of them has waited."),
     # The daemon

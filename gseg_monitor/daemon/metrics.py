@@ -121,16 +121,17 @@ def _streams(monitor: str, streams: Sequence[StreamStatus], max_keys: int) -> It
         by_key[stream.key or ""].append(stream)
     # The first keys by name give steady series, and the latest to alert are the ones looked at.
     alerts = {key: moment for key, same in by_key.items() if (moment := _last_alert(same))}
-    shown = {*heapq.nsmallest(max_keys, by_key), *heapq.nlargest(max_keys, alerts, alerts.get)}
+    shown = set(heapq.nsmallest(max_keys, by_key))
+    shown.update(heapq.nlargest(max_keys, alerts, key=lambda key: alerts[key]))
     yield "gseg_unlabelled_keys", len(by_key) - len(shown), monitor
     for key in sorted(shown):
         yield from _key(by_key[key], monitor, _key_label(key))
 
 
-def _key(streams: Sequence[StreamStatus], *labels: str) -> Iterator[_Sample]:
+def _key(streams: Sequence[StreamStatus], monitor: str, key: str) -> Iterator[_Sample]:
     """One key's series. A key that is on several partitions shows its most recent stream."""
     latest = max(streams, key=lambda stream: stream.last_row_at)
-    detector = latest.detector
+    detector, labels = latest.detector, (monitor, key)
     yield "gseg_score", detector.change_score, *labels, "change"
     yield "gseg_score", detector.interval_score, *labels, "interval"
     yield "gseg_threshold", detector.change_threshold, *labels, "change"
@@ -169,6 +170,7 @@ def _sink(sink: SinkStatus) -> Iterator[_Sample]:
     yield "gseg_delivery_failures_total", sink.failures, sink.name
     yield "gseg_refused_deliveries_total", sink.refused, sink.name
     yield "gseg_rate_limited_deliveries_total", sink.rate_limited, sink.name
+    yield "gseg_dropped_deliveries_total", sink.dropped, sink.name
     yield "gseg_waiting_events", sink.waiting, sink.name
     waited = 0 if sink.waiting_since is None else max(0, time.time() - sink.waiting_since)
     yield "gseg_longest_wait_seconds", waited, sink.name

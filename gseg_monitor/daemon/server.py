@@ -1,6 +1,5 @@
 """What the daemon serves over HTTP. All of it is read-only."""
 
-import os
 import re
 import socket
 from collections.abc import Sequence
@@ -80,7 +79,7 @@ def _bind(address: Address) -> socket.socket:
     try:
         return socket.create_server(address, family=family, dualstack_ipv6=both)
     except OSError as error:
-        reason = os.strerror(error.errno) if (error.errno or 0) > 0 else "unknown host"
+        reason = str(error.strerror).partition(" (while attempting")[0]
         raise InputError(f"cannot listen on {address}: {reason}; change 'listen'") from None
 
 

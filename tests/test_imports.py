@@ -1,0 +1,81 @@
+"""The direction of imports, and the purity of the packages that do the statistics."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+SOURCE = ROOT / "gseg_monitor"
+LAYERS = ["tables", "graphs", "scans", "monitor", "sources", "sinks", "report", "daemon", "cli"]
+PURE_LAYERS = LAYERS[:4]
+IMPURE_MODULES = {
+    *("asyncio", "glob", "http", "httpx", "kafka", "logging", "os", "pathlib", "pickle"),
+    *("prometheus_client", "shutil", "socket", "sqlite3", "ssl", "subprocess", "tempfile"),
+    *("time", "urllib"),
+}
+IMPURE_FUNCTIONS = {"input", "open", "print"}
+IMPURE_METHODS = {"fromfile", "loadtxt", "memmap", "now", "savefig", "today", "tofile", "utcnow"}
+
+
+def nodes(path):
+    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+
+
+def imports(path):
+    """Each import's dotted name in parts, those in functions and for type checking included."""
+    package = ".".join(path.relative_to(ROOT).parent.parts)
+    for node in nodes(path):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from ([*module.split("."), alias.name] for alias in node.names)
+
+
+def own_imports(path):
+    return {parts[1] for parts in imports(path) if parts[0] == SOURCE.name and parts[1:]}
+
+
+def impurities(path):
+    yield from (parts[0] for parts in imports(path) if parts[0] in IMPURE_MODULES)
+    for node in nodes(path):
+        match node:
+            case ast.Call(func=ast.Name(id=name)) if name in IMPURE_FUNCTIONS:
+                yield name
+            case ast.Call(func=ast.Attribute(attr=name)) if name in IMPURE_METHODS:
+                yield name
+
+
+def test_every_package_has_its_place():
+    assert {path.parent.name for path in SOURCE.glob("*/__init__.py")} == set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_package_imports_only_those_before_it(layer):
+    later = set(LAYERS[LAYERS.index(layer) + 1 :])
+    for path in (SOURCE / layer).rglob("*.py"):
+        assert not own_imports(path) & later, path
+
+
+def test_shared_modules_import_no_package():
+    for path in SOURCE.glob("[!_]*.py"):
+        assert not own_imports(path) & set(LAYERS), path
+
+
+@pytest.mark.parametrize("layer", PURE_LAYERS)
+def test_the_statistics_touch_no_file_socket_clock_or_registry(layer):
+    # Numba's cache of compiled kernels is the one file that they may cause to be written.
+    shared = [path for path in SOURCE.glob("[!_]*.py") if path.stem != "compiled"]
+    impure = {path.stem for path in shared if any(impurities(path))}
+    for path in (SOURCE / layer).rglob("*.py"):
+        assert not {*impurities(path), *own_imports(path) & impure}, path
+
+
+def test_checking_a_configuration_loads_no_heavy_library():
+    code = "import sys, gseg_monitor.daemon.config_file; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"httpx", "kafka", "numba", "numpy", "river", "scipy"} & set(loaded)
