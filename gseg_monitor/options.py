@@ -36,7 +36,6 @@ class Options(BaseModel):
         allow_inf_nan=False,
         defer_build=True,
         hide_input_in_errors=True,
-        use_attribute_docstrings=True,
         validate_default=True,
     )
 

@@ -1,5 +1,6 @@
 """What a configuration holds. Sources and sinks define their own sections."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import combinations
@@ -56,7 +57,7 @@ class WrongValue(InputError):
 
 
 def _printable(name: str) -> str:
-    if not name.isprintable() or not name.strip():
+    if not name.strip() or re.search(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", name):
         raise InputError("must be printable text on one line")
     return name
 

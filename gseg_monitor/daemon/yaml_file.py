@@ -107,6 +107,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> _Refusal:
         reason += f" ({error.context}, line {error.context_mark.line + 1})"
     if re.match(r" *\t", lines[number - 1]):
         reason += "; indent with spaces, not tabs"
+    elif any("\N{NO-BREAK SPACE}" in line for line in lines[max(number - 2, 0) : number]):
+        reason += "; there is a no-break space here or just above, which looks like a space"
     elif re.search(r"[ \[]\$\{", lines[number - 1]):
         reason += '; inside { } or [ ], put "${VARIABLE}" in quotes'
     return _Refusal(number, reason)

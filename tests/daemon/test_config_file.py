@@ -160,6 +160,7 @@ def test_a_mistake_gets_its_line_its_path_and_the_nearest_name(refusal, addition
         ("sinks: [{type: slak}]", "did you mean 'slack'?"),
         ("sinks:\n\t- type: stdout", "indent with spaces"),
         ("sinks: [{type: slack, url: ${URL}}]", "in quotes"),
+        ("listen:\xa0off\nsinks: []", "no-break space"),
         ("---\nsinks: []", "single document"),
         ("state_dir: !!python/name:os.getcwd", "tags are not read"),
     ],
