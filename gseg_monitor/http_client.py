@@ -87,7 +87,8 @@ class HttpClient:
     ) -> httpx.Request:
         url = httpx.URL(self._url)
         if path:
-            url = url.copy_with(path=url.path.rstrip("/") + path)
+            prefix, mark, given_query = url.raw_path.partition(b"?")
+            url = url.copy_with(raw_path=prefix.rstrip(b"/") + path.encode() + mark + given_query)
         merged = httpx.Headers({"User-Agent": f"gseg-monitor/{__version__}"})
         if body is not None:
             merged["Content-Type"] = "application/json"

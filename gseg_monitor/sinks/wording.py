@@ -66,7 +66,7 @@ def _moment(time: Time | None, index: int) -> str:
 def _move(feature: Feature) -> str:
     what = one_line(feature.name, _NAME_BYTES) + _ASPECT_WORDS[feature.aspect]
     what += one_line(feature.partner or "", _NAME_BYTES)
-    # Enough digits to tell the two apart: 1,000,000 and 1,000,400 must not both read 1e+06.
+    # Enough digits to tell the two apart: 1.00001 and 1.00004 must not both read 1.
     for digits in range(4, 13):
         before, after = _number(feature.before, digits), _number(feature.after, digits)
         if before != after:
@@ -75,4 +75,4 @@ def _move(feature: Feature) -> str:
 
 
 def _number(value: float, digits: int = 4) -> str:
-    return f"{value:.{digits}g}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 and digits == 4 else f"{value:,.{digits}g}"

@@ -13,7 +13,6 @@ MAX_STEPS = 10_000
 _FIRST_STEPS = 128
 _SAMPLES = 250_000
 """What a page should hold. Until its answer is converted, each takes about 200 bytes."""
-_FACTOR = 4
 _BAD_QUERY, _CANNOT_EXECUTE = 400, 422
 
 
@@ -32,6 +31,7 @@ class Pager:
         self._api = Api(options)
         self._queries = options.queries
         self._length = _FIRST_STEPS
+        self._proven: set[str] = set()
 
     def fetch(self, steps: range, newest: int) -> Page:
         """A page that starts `steps`. Raises `Unavailable`, or `InputError` for a bad query."""
@@ -47,12 +47,12 @@ class Pager:
                 self._shrink(page)
                 raise
             series = sum(len(answer.series) for answer in page.answers.values())
-            longest = min(self._length * _FACTOR, MAX_STEPS)
+            longest = min(2 * self._length, MAX_STEPS)
             self._length = max(1, min(_SAMPLES // max(series, 1), longest))
             return page
 
     def _shrink(self, page: Page) -> None:
-        self._length = max(1, len(page.steps) // _FACTOR)
+        self._length = max(1, len(page.steps) // 4)
 
     def _add(self, page: Page, name: str, newest: int) -> None:
         try:
@@ -62,13 +62,14 @@ class Pager:
         except Refused as refusal:
             if refusal.status in (_BAD_QUERY, _CANNOT_EXECUTE) and len(page.steps) > 1:
                 raise
-            if refusal.status == _BAD_QUERY:
+            if refusal.status == _BAD_QUERY and name not in self._proven:
                 raise InputError(f"Prometheus refuses query {name!r}: {refusal}") from None
             if refusal.status != _CANNOT_EXECUTE or not self._works_at(name, newest, page):
                 raise Unavailable(f"query {name!r}: {refusal}") from None
             # The trouble lies in that step's data, and waiting would not mend it.
             place = f"query {name!r} at {page.steps[0] / 1000:.15g}"
             page.rejected.append(Rejection("bad_value", place, str(refusal)))
+        self._proven.add(name)
 
     def _works_at(self, name: str, moment: int, failed: Page) -> bool:
         if moment in failed.steps:

@@ -1,0 +1,184 @@
+"""Timelines on the injected clock, then the same promises against the real Alertmanager."""
+
+from contextlib import closing
+from datetime import datetime
+
+import pytest
+
+from gseg_monitor.sinks.dispatcher import Dispatcher
+from gseg_monitor.sinks.trial import send_test_alert
+from tests.sinks.rig import (
+    AWKWARD_NAMES,
+    START,
+    STATUS_URL,
+    change,
+    ending,
+    enqueue,
+    escalation,
+    lone_interval,
+    named,
+    sink_options,
+)
+from tests.support.prometheus import Alertmanager
+from tests.support.receiver import Receiver, Reply
+from tests.support.waiting import wait_until
+
+
+@pytest.fixture
+def posts(server, clock):
+    """For each request: its moment, and for each alert whether it was firing then."""
+    posts = []
+
+    def respond(request):
+        ends = [datetime.fromisoformat(alert["endsAt"]).timestamp() for alert in request.json]
+        posts.append((clock.elapsed, [end > clock.time() for end in ends]))
+        return Reply()
+
+    server.respond = respond
+    return posts
+
+
+def test_an_open_alert_is_sent_again_until_the_hold_ends(rig_for, server, posts):
+    rig = rig_for(type="alertmanager", urls=[server.url], hold=200)
+    rig.send(change())
+    rig.run(90)
+    assert rig.health.delivered == 1
+    rig.restart()
+    rig.run(3600)
+    assert posts == [(0, [True]), (60, [True]), (120, [True]), (180, [True]), (200, [False])]
+    starts = {datetime.fromisoformat(r.json[0]["startsAt"]).timestamp() for r in server.requests}
+    assert (starts, rig.entries) == ({START}, {})
+
+
+def test_open_alerts_share_requests(rig_for, server, posts):
+    rig = rig_for(type="alertmanager", urls=[server.url])
+    for number in range(3):
+        rig.send(*(change(f"k{number}-{key}") for key in range(50)))
+        rig.run(7)
+    rig.run(60)
+    assert [(at, len(alerts)) for at, alerts in posts[3:]] == [(60, 100), (60, 50)]
+
+
+def test_an_alert_outlives_the_default_group_wait_even_if_it_came_late(rig_for, server, posts):
+    rig = rig_for(type="alertmanager", urls=[server.url])
+    server.stop()
+    rig.add(change(), ending())
+    rig.run(7200)
+    server.start()
+    rig.run(3600)
+    *firing, (resolved_at, resolved) = posts
+    assert all(alerts == [True] for _, alerts in firing)
+    assert (resolved_at - firing[0][0], resolved) == (pytest.approx(60), [False])
+
+
+def test_a_refused_repeat_does_not_forget_the_open_alert(rig_for, server, posts):
+    rig = rig_for(type="alertmanager", urls=[server.url], hold=100)
+    rig.send(change())
+    accept, server.respond = server.respond, lambda _: Reply(404)
+    rig.run(70)
+    server.respond = accept
+    rig.run(3600)
+    assert (posts, rig.health.failures, rig.entries) == ([(0, [True]), (100, [False])], 1, {})
+
+
+class Stack:
+    """A real Alertmanager, its receiver, and a dispatcher that feeds it."""
+
+    def __init__(self, alertmanager, receiver, store, dispatcher):
+        self.alertmanager, self.dispatcher = alertmanager, dispatcher
+        self._receiver, self._store = receiver, store
+
+    def configure(self, more_urls=(), **fields):
+        urls = [*more_urls, self.alertmanager.url]
+        fields = {"min_firing": "1ms"} | fields
+        self.dispatcher.configure(
+            [sink_options(type="alertmanager", urls=urls, **fields)], STATUS_URL
+        )
+
+    def publish(self, *events):
+        enqueue(self._store, events, self.dispatcher.sinks_for)
+        self.dispatcher.wake()
+
+    def notified(self, status, **labels):
+        """Wait until the receiver has heard of such an alert."""
+
+        def find():
+            for request in list(self._receiver.requests):
+                for alert in request.json["alerts"]:
+                    if alert["status"] == status and labels.items() <= alert["labels"].items():
+                        return alert
+            return None
+
+        return wait_until(find, f"a {status} alert with {labels}")
+
+    def firing(self, incident):
+        alerts = [alert["labels"] for alert in self.alertmanager.alerts()]
+        return [labels["severity"] for labels in alerts if labels["incident"] == incident]
+
+
+@pytest.fixture(scope="module")
+def real(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("alertmanager")
+    with Receiver() as receiver, Alertmanager(folder, receiver.url) as alertmanager:
+        yield alertmanager, receiver
+
+
+@pytest.fixture
+def stack(real, store):
+    with closing(Dispatcher(store.outbox)) as dispatcher:
+        yield Stack(*real, store, dispatcher)
+
+
+def test_fires_escalates_and_resolves(stack):
+    stack.configure(labels={"team": "payments"})
+    stack.publish(change("life"))
+    alert = stack.notified("firing", incident="life")
+    assert alert["labels"] == {
+        "alertname": "GsegChange",
+        "monitor": "checkout",
+        "key": "web-1",
+        "incident": "life",
+        "severity": "warning",
+        "team": "payments",
+    }
+    assert alert["generatorURL"] == f"{STATUS_URL}/incidents/life"
+    stack.publish(escalation("life"))
+    stack.notified("firing", incident="life", severity="critical")
+    assert stack.firing("life") == ["critical"]
+    stack.publish(ending("life", severity="critical"))
+    resolved = stack.notified("resolved", incident="life", severity="critical")
+    assert resolved["annotations"]["summary"] == "checkout / web-1: latency is back."
+    assert stack.firing("life") == []
+
+
+def test_an_interval_already_over_notifies_and_then_resolves(stack):
+    stack.configure(min_firing="3s")
+    stack.publish(lone_interval("blip"))
+    assert "ended at" in stack.notified("firing", incident="blip")["annotations"]["description"]
+    stack.notified("resolved", incident="blip")
+
+
+def test_an_instance_that_lost_its_alerts_gets_them_again_while_another_is_down(stack):
+    stack.configure(more_urls=[Receiver().url], resend_every="500ms")
+    stack.publish(change("kept"))
+    wait_until(lambda: stack.firing("kept"))
+    stack.alertmanager.kill()
+    stack.alertmanager.start()
+    wait_until(lambda: stack.firing("kept"))
+    assert [sink.delivered for sink in stack.dispatcher.health()] == [0, 1]
+
+
+def test_names_stay_text_in_labels(stack):
+    stack.configure()
+    stack.publish(*(named(name, f"n{number}") for number, name in enumerate(AWKWARD_NAMES)))
+    for number, name in enumerate(AWKWARD_NAMES):
+        alert = stack.notified("firing", incident=f"n{number}")
+        key = alert["labels"]["key"]
+        assert key == name or (key.endswith("…") and name.startswith(key[:-1]))
+        assert alert["annotations"]["summary"].isprintable()
+
+
+def test_the_test_alert_is_marked(stack):
+    options = sink_options(type="alertmanager", urls=[stack.alertmanager.url])
+    assert send_test_alert([options], None) == [("alertmanager", None)]
+    assert "[TEST]" in stack.notified("firing", test="true")["annotations"]["summary"]

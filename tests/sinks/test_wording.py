@@ -1,0 +1,35 @@
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gseg_monitor.monitor.events import Feature
+from gseg_monitor.sinks.wording import details, one_line
+from tests.sinks.rig import change, ending
+
+
+@given(st.text(st.characters()), st.integers(4, 40))
+def test_any_text_becomes_one_line_within_the_limit(text, limit):
+    line = one_line(text, limit)
+    assert len(line.encode()) <= limit
+    assert len(line.splitlines()) <= 1
+    if text.isprintable() and len(text.encode()) <= limit:
+        assert line == text
+
+
+def test_details_name_the_aspect_and_keep_close_numbers_apart():
+    features = (
+        Feature("bytes", 1_000_000.0, 1_000_400.0),
+        Feature("ratio", 1.00001, 1.00004),
+        Feature("cpu", 0.5, 2.0, "spread"),
+        Feature("cpu", 0.9, -0.1, "relation", "load"),
+    )
+    assert details(change(features=features))[1:5] == [
+        "bytes: 1,000,000 → 1,000,400",
+        "ratio: 1.00001 → 1.00004",
+        "cpu spread: 0.5 → 2",
+        "cpu correlation with load: 0.9 → -0.1",
+    ]
+
+
+def test_details_fall_back_on_plain_times_and_then_on_rows():
+    assert details(ending(change_time=80.0, end_time=95.5))[0] == "Began at 80, ended at 95.5"
+    assert details(change(change_time=None, change_index=1200))[0] == "Began at row 1,200"
