@@ -47,18 +47,14 @@ def run(package):
     return subprocess.check_output(command, cwd=package.parent, env=environment, text=True).split()
 
 
-def test_an_upgrade_of_a_kernel_in_another_file_is_noticed(package):
+def test_a_stale_or_damaged_cache_is_made_anew(package):
     assert run(package) == ["compiling", "2"]
     (package / "inner.py").write_text(INNER.format(2))
     assert run(package) == ["compiling", "3"]
-
-
-def test_a_damaged_cache_is_made_anew(package):
-    run(package)
     for file in package.glob("__pycache__/*.nb?"):
         file.write_bytes(file.read_bytes()[:40])
-    assert run(package) == ["compiling", "2"]
-    assert run(package) == ["2"]
+    assert run(package) == ["compiling", "3"]
+    assert run(package) == ["3"]
 
 
 def test_an_unwritable_installation_uses_the_users_cache_or_none(package):

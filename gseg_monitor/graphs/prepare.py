@@ -1,6 +1,7 @@
 """From rows as callers have them to points."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +16,7 @@ from gseg_monitor.graphs.points import Blend, Objects, Points, Precomputed
 from gseg_monitor.graphs.scaling import category_codes, filled, indicators, standardized
 from gseg_monitor.graphs.vectors import LARGEST, Vectors
 from gseg_monitor.tables.frames import as_table
+from gseg_monitor.tables.identifiers import without_identifiers
 from gseg_monitor.tables.table import Table
 
 
@@ -61,6 +63,8 @@ def _feature_matrix(table: Table, metric: str | None, scale: bool) -> Floats:
 
 def row_objects(x: Any) -> Sequence[Any]:
     """What a callable metric is given for each row."""
+    if isinstance(x, Mapping):  # named columns
+        x = as_table(x)
     if isinstance(x, Table):
         if x.texts is not None:
             return x.texts
@@ -99,7 +103,9 @@ def _table(x: Any, metric: str | None) -> Table:
             x = x.reshape(len(x), -1)
         elif x.shape[1:] == (x.shape[2],) * 2:  # adjacency matrices
             x = [np.argwhere(matrix).tolist() for matrix in x]
-    table = as_table(x)
+    table, left_out = without_identifiers(as_table(x))
+    for name in left_out:
+        warnings.warn(f"column {name!r} is left out: it looks like an identifier", stacklevel=4)
     if metric == "hamming" and table.texts and not (table.names or table.categories):
         return _letters(table.texts)
     return table

@@ -35,7 +35,7 @@ class Vectors(Points):
             values = _directions(values)
         elif metric == "mahalanobis":
             values = _whitened(values)
-        return cls(np.require(values.T, np.float64, "CW"), _FORMULAS[metric])
+        return cls(np.require(values.T, np.float64, ["C", "W"]), _FORMULAS[metric])
 
     def __len__(self) -> int:
         return int(self.columns.shape[1])

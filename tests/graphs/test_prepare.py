@@ -70,6 +70,7 @@ def test_hamming_compares_strings_place_by_place():
         (cdist(X, X), "precomputed"),
         (pd.DataFrame(cdist(X, X)), "precomputed"),
         (X, lambda a, b: np.linalg.norm(a - b)),
+        (dict(zip("abcde", X.T, strict=True)), lambda a, b: np.linalg.norm(a - b)),
         (pd.DataFrame(X), lambda a, b: np.linalg.norm(a - b)),
         ([{"v": row} for row in X], lambda a, b: np.linalg.norm(a["v"] - b["v"])),
     ],
@@ -89,6 +90,12 @@ def test_categories_count_beside_numbers():
     table = Table(("load",), np.array([[0.0], [0], [1]]), {"zone": ["a", "b", None]})
     assert as_points(table).matrix()[0] ** 2 == pytest.approx([0, 2, 3])
     assert as_points(table, "hamming").matrix()[0].tolist() == [0, 0.5, 1]
+
+
+def test_a_frames_identifiers_are_left_out_with_a_notice():
+    frame = pd.DataFrame(X, columns=list("abcde")).assign(trace=[f"x{n}y" for n in range(40)])
+    with pytest.warns(UserWarning, match="'trace' is left out"):
+        assert np.array_equal(similarity_graph(frame).edges, similarity_graph(X).edges)
 
 
 @pytest.mark.parametrize("changed", ["numbers", "texts"])
