@@ -45,7 +45,7 @@ class GrafanaSink(HttpSink):
         annotation |= {"time": _milliseconds(notice.event.change_time, notice)} | _ending(notice)
         if self._options.dashboard_uid:
             annotation["dashboardUID"] = self._options.dashboard_uid
-        answer = self._call("POST", _PATH, deadline, body=orjson.dumps(annotation))
+        answer = self._ask("POST", deadline, body=orjson.dumps(annotation))
         if isinstance(answer, dict) and isinstance(answer.get("id"), int):
             self._ids[incident] = answer["id"]
         if len(self._ids) > _IDS_KEPT:
@@ -54,7 +54,7 @@ class GrafanaSink(HttpSink):
     def _find(self, incident: str, deadline: float) -> int | None:
         tag = _tag("incident", incident)
         try:
-            found = self._call("GET", _PATH, deadline, query={"tags": tag, "type": "annotation"})
+            found = self._ask("GET", deadline, query={"tags": tag, "type": "annotation"})
         except Refused:
             return None
         for annotation in found if isinstance(found, list) else ():
@@ -65,18 +65,19 @@ class GrafanaSink(HttpSink):
 
     def _update(self, known: int, changes: dict[str, Any], deadline: float) -> bool:
         """False if someone has deleted the annotation."""
+        body = orjson.dumps(changes)
         try:
-            self._call("PATCH", f"{_PATH}/{known}", deadline, body=orjson.dumps(changes))
+            self._http.request("PATCH", f"{_PATH}/{known}", body=body, timeout=_left(deadline))
         except Refused as refusal:
             if refusal.status != 404:
                 raise
             return False
         return True
 
-    def _call(self, method: str, path: str, deadline: float, **request: Any) -> object:
-        timeout = max(round(deadline - time.monotonic(), 1), 0.1)
+    def _ask(self, method: str, deadline: float, **request: Any) -> object:
+        answer = self._http.request(method, _PATH, timeout=_left(deadline), **request)
         try:
-            return orjson.loads(self._http.request(method, path, timeout=timeout, **request))
+            return orjson.loads(answer)
         except orjson.JSONDecodeError:
             raise Refused("the answer is not Grafana's: check the URL") from None
 
@@ -90,6 +91,10 @@ class GrafanaSink(HttpSink):
         }
         tags = [_tag(name, value) for name, value in values.items() if value]
         return ["gseg", *tags, *self._options.tags, *(["test"] if notice.test else [])]
+
+
+def _left(deadline: float) -> float:
+    return max(round(deadline - time.monotonic(), 1), 0.1)
 
 
 def _tag(name: str, value: str) -> str:

@@ -60,10 +60,10 @@ def test_open_alerts_share_requests(rig_for, server, posts):
 
 
 def test_an_alert_outlives_the_default_group_wait_even_if_it_came_late(rig_for, server, posts):
-    rig = rig_for(type="alertmanager", urls=[server.url])
+    rig = rig_for(type="alertmanager", urls=[server.url], hold=300)
     server.stop()
     rig.add(change(), ending())
-    rig.run(7200)
+    rig.run(600)
     server.start()
     rig.run(3600)
     *firing, (resolved_at, resolved) = posts

@@ -101,8 +101,8 @@ def _table(features: Mapping[str, Floats], times: Floats) -> Table:
     names = sorted(features)
     values = np.column_stack([features[name] for name in names])
     present = ~np.isnan(values)
-    rows, columns = present.any(axis=1), present.any(axis=0)
-    kept = tuple(name for name, keep in zip(names, columns, strict=True) if keep)
+    rows, columns = present.any(axis=1), np.flatnonzero(present.any(axis=0))
+    kept = tuple(names[column] for column in columns)
     return Table(kept, np.ascontiguousarray(values[rows][:, columns]), times=times[rows])
 
 
