@@ -40,7 +40,7 @@ class Lifecycle:
         """The step for a new event, given the open alert of its incident."""
         ended = event.kind == "interval"
         if earlier is None:
-            if ended and not getattr(event, "opens_incident", True):
+            if ended and not event.opens_incident:
                 # The hold has resolved this incident's alert, and its end must not page anew.
                 return Step(event, done=(event.id,), silent=True)
             return self._step(event, Alert(now, self._end(now, now, ended)), now)
