@@ -1,7 +1,9 @@
 """What a monitor reports."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from datetime import UTC, datetime, timedelta
 from typing import Any, Literal
 
 Kind = Literal["change", "interval"]
@@ -11,6 +13,16 @@ SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
 
 Time = str | float
 """ISO 8601 in UTC, or the time column's own number when it holds no dates."""
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def event_time(time: float, dated: bool) -> Time | None:
+    """A row's time as events give it. A date that the calendar lacks stays a number."""
+    if not math.isfinite(time):
+        return None
+    if dated and -6e10 < time < 2.5e11:
+        return (_EPOCH + timedelta(seconds=time)).isoformat().replace("+00:00", "Z")
+    return int(time) if time.is_integer() and abs(time) < 2**53 else time
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +67,10 @@ class Event:
     @property
     def is_alert(self) -> bool:
         return self.severity != "info"
+
+    @property
+    def opens_incident(self) -> bool:
+        return self.id == self.incident
 
     def to_dict(self) -> dict[str, Any]:
         """The event as JSON types."""

@@ -1,29 +1,17 @@
 """The detector's settings, shared by `Monitor`, the flags and the configuration file."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
 
 from gseg_monitor.durations import parse_duration
 from gseg_monitor.errors import InputError, require_choice
+from gseg_monitor.graphs.metrics import KINDS, METRICS, Metric
 
 MIN_WINDOW = 30
 MAX_WINDOW = 4_000
 MAX_PAIRING_WINDOW = 400
 MIN_FALSE_ALARM_EVERY = 100
-GRAPHS = ("knn", "mst", "mdp")
-METRICS = (
-    "euclidean",
-    "manhattan",
-    "cosine",
-    "hamming",
-    "mahalanobis",
-    "precomputed",
-    "edges",
-    "normalized_edges",
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,11 +23,13 @@ class Settings:
     false_alarm_every: int | str = 10_000
     """The mean gap between false incidents: rows, or a duration such as `30d`."""
     graph: str = "knn"
+    """How similar rows are linked: nearest neighbours, spanning trees or pairings."""
     k: int | None = None
     """Neighbours of each row, or layers of trees or pairings."""
     hop: int | None = None
     """Rows between scans."""
-    metric: str | Callable[[Any, Any], float] | None = None
+    metric: Metric = None
+    """The dissimilarity between rows."""
     min_change: float = 0.0
     """The smallest change worth an alert, in the stream's own standard deviations."""
     dependence: bool = True
@@ -50,7 +40,7 @@ class Settings:
     """Decides among equal distances."""
 
     def __post_init__(self) -> None:
-        require_choice("graph", self.graph, GRAPHS)
+        require_choice("graph", self.graph, KINDS)
         if self.metric is not None and not callable(self.metric):
             require_choice("metric", self.metric, METRICS)
         longest = MAX_PAIRING_WINDOW if self.graph == "mdp" else MAX_WINDOW
@@ -68,6 +58,19 @@ class Settings:
             raise InputError("false_alarm_every must be longer than zero")
         if not isinstance(self.min_change, Real) or not 0 <= self.min_change < math.inf:
             raise InputError(f"min_change must be a number from 0 up, not {self.min_change!r}")
+
+    @property
+    def chosen_k(self) -> int:
+        if self.k is not None:
+            return self.k
+        if self.graph == "knn":
+            return min(max(self.window * 3 // 20, 6), 30)
+        return 5 if self.graph == "mst" else 3
+
+    @property
+    def chosen_hop(self) -> int:
+        """Pairings are made from scratch for each scan, so they are made less often."""
+        return self.hop or (self.window // 10 if self.graph == "mdp" else 1)
 
 
 def _require_whole(name: str, value: object, lowest: int, highest: int) -> None:

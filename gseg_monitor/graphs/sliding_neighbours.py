@@ -1,0 +1,149 @@
+"""Each row's k nearest neighbours in a window, kept up to date as rows enter and leave.
+
+A row's neighbours are the rows whose keys do not exceed its `reach`, and a mutual pair weighs 2.
+A key is a float32 distance whose last bits (8 for a window of 200) are replaced by a rank that
+breaks ties. Each row ranks the slots in its own seeded order, so ties make no hubs, keys are
+distinct, and a key tells its slot. Mending a row is then one vectorised search of 32-bit numbers.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gseg_monitor.arrays import ShortInts
+from gseg_monitor.compiled import inner_kernel
+from gseg_monitor.graphs.sliding_links import VACANT, Links, add_weight, count_newest
+from gseg_monitor.graphs.ties import pair_priorities, pair_priority
+
+_FAR = 2**31 - 1
+
+
+class Neighbours(NamedTuple):
+    keys: ShortInts
+    reach: ShortInts
+    counts: ShortInts
+    codes: ShortInts
+    """A seeded code for each slot. A row ranks it at `factor * code + offset`, modulo 2^bits."""
+    slots: ShortInts
+    """The slot of each code."""
+    factors: ShortInts
+    inverses: ShortInts
+    offsets: ShortInts
+    pending: ShortInts
+    """Scratch space."""
+
+
+def empty_neighbours(window: int, seed: int) -> Neighbours:
+    ranks = np.arange(1 << (window - 1).bit_length())
+    codes = np.argsort(pair_priorities(seed, ranks, ranks))
+
+    def column(value: int) -> ShortInts:
+        return np.full(window, value, np.int32)
+
+    return Neighbours(
+        keys=np.full((window, window), _FAR, np.int32),
+        reach=column(-1),
+        counts=column(0),
+        codes=codes[:window].astype(np.int32),
+        slots=np.argsort(codes).astype(np.int32),
+        factors=column(1),
+        inverses=column(1),
+        offsets=column(0),
+        pending=np.zeros(window + 1, np.int32),
+    )
+
+
+@inner_kernel
+def add_neighbour_row(
+    graph: Neighbours, links: Links, slot: int, distance_bits: ShortInts, k: int, seed: int
+) -> None:
+    """Put the newest row in `slot`, in place of the oldest, whose links have been dropped.
+
+    `k` may differ from one row to the next, and must be below the number of rows.
+    """
+    _draw_order(graph, slot, pair_priority(seed, links.rows[slot], links.rows[slot] + 1))
+    keys, reach, counts, rows = graph.keys, graph.reach, graph.counts, links.rows
+    mask = len(graph.slots) - 1
+    own, weights = keys[slot], links.weights[slot]
+    factor, offset, code = graph.factors[slot], graph.offsets[slot], graph.codes[slot]
+    for other in range(len(own)):
+        rank = factor * graph.codes[other] + offset & mask
+        own[other] = _FAR if rows[other] == VACANT else distance_bits[other] & ~mask | rank
+    own[slot] = _FAR
+    own_reach = _reach_of(own, k)
+
+    reach[slot] = -1
+    for other in range(len(own)):
+        rank = graph.factors[other] * code + graph.offsets[other] & mask
+        key = distance_bits[other] & ~mask | rank
+        is_near = key <= reach[other]
+        counts[other] += np.int32(is_near) - np.int32(keys[other, slot] <= reach[other])
+        keys[other, slot] = key
+        weights[other] = np.int32(is_near) + np.int32(own[other] <= own_reach)
+    own[slot], weights[slot], reach[slot], counts[slot] = _FAR, 0, own_reach, k
+    count_newest(links, slot)
+    _mend(graph, links, k)
+
+
+@inner_kernel
+def _draw_order(graph: Neighbours, slot: int, draw: int) -> None:
+    mask = len(graph.slots) - 1
+    factor = draw & mask | 1
+    inverse = factor
+    for _ in range(3):  # Newton's iteration doubles the correct bits, from three.
+        inverse = inverse * (2 - factor * inverse) & mask
+    graph.factors[slot], graph.inverses[slot] = factor, inverse
+    graph.offsets[slot] = draw >> 16 & mask
+
+
+@inner_kernel
+def _reach_of(keys: ShortInts, k: int) -> int:
+    """A number that exactly `k` of the keys do not exceed."""
+    if k == 0:
+        return -1
+    low, high = _FAR, 0
+    for other in range(len(keys)):
+        low = min(low, keys[other])
+        high = max(high, keys[other] if keys[other] != _FAR else 0)
+    while True:
+        middle = np.int32((low + high) >> 1)
+        count = np.int32(0)
+        for other in range(len(keys)):
+            count = np.int32(count + (keys[other] <= middle))
+        if count == k:
+            return int(middle)
+        if count < k:
+            low = int(middle) + 1
+        else:
+            high = int(middle)
+
+
+@inner_kernel
+def _mend(graph: Neighbours, links: Links, k: int) -> None:
+    """Bring every row back to `k` neighbours."""
+    reach, counts, pending = graph.reach, graph.counts, graph.pending
+    waiting = 0
+    for slot in range(len(counts)):  # Listing them without a branch spares mispredictions.
+        pending[waiting] = slot
+        waiting += (counts[slot] != k) & (links.rows[slot] != VACANT)
+    mask = len(graph.slots) - 1
+    for place in range(waiting):
+        slot = pending[place]
+        while counts[slot] != k:
+            step = 1 if counts[slot] < k else -1
+            key = _next_key(graph.keys[slot], reach[slot] + (step > 0), step)
+            reach[slot] = key - (step < 0)
+            counts[slot] += step
+            code = (key - graph.offsets[slot]) * graph.inverses[slot] & mask
+            add_weight(links, slot, graph.slots[code], step)
+
+
+@inner_kernel
+def _next_key(keys: ShortInts, start: int, step: int) -> int:
+    """The first key met from `start`, upwards or downwards. Those behind wrap around."""
+    flip = np.int32(0 if step > 0 else -1)
+    origin = np.int32(start ^ flip)
+    least = np.uint32(0xFFFFFFFF)
+    for other in range(len(keys)):
+        least = min(least, np.uint32((keys[other] ^ flip) - origin))
+    return start + step * int(least)

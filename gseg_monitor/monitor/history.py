@@ -1,0 +1,153 @@
+"""What is usual for this stream: how far its features move, and how high it scores.
+
+A *move* is the difference between a feature's mean over the newest rows and over as many rows
+before them. The history keeps the largest move of each feature, and the highest score, for each
+of the last `BLOCKS` blocks of rows. Upper quantiles of those are deaf to a few incidents.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gseg_monitor.arrays import Floats
+from gseg_monitor.compiled import inner_kernel
+from gseg_monitor.monitor.thresholds import Schedule
+
+SPANS = (2, 8, 32)
+"""The rows on each side of a move."""
+BLOCKS = 40
+UNUSUAL = 2.0
+"""The size from which a move is no routine: twice the usual in one feature, or less in several."""
+_BLOCKS_TO_EARN_TRUST = 3
+
+
+class History(NamedTuple):
+    latest: Floats
+    """The last two values of each feature."""
+    smoothed: Floats
+    """A ring of medians of three values, in which one stray row leaves no trace."""
+    moves: Floats
+    """The latest, by span and feature."""
+    usual: Floats
+    largest_moves: Floats
+    """A ring of blocks; one more than `BLOCKS`, for the block being filled."""
+    highest_scores: Floats
+
+
+def empty_history(features: int) -> History:
+    return History(
+        latest=np.full((2, features), np.nan),
+        smoothed=np.full((2 * SPANS[-1], features), np.nan),
+        moves=np.zeros((len(SPANS), features)),
+        usual=np.full((len(SPANS), features), np.inf),
+        largest_moves=np.zeros((BLOCKS + 1, len(SPANS), features)),
+        highest_scores=np.full(BLOCKS + 1, np.nan),
+    )
+
+
+def block_length(window: int) -> int:
+    return max(window // 2, 100)
+
+
+@inner_kernel
+def record_row(
+    history: History, values: Floats, row: int, block_rows: int, since: int
+) -> tuple[float, int]:
+    """The size and span of the most unusual move among the rows from `since` to this one.
+
+    The size is the product of the features' ratios to their usual moves, where these exceed 1.
+    """
+    block = row // block_rows % (BLOCKS + 1)
+    if row % block_rows == 0:
+        history.highest_scores[block] = np.nan
+        for level in range(len(SPANS)):
+            for feature in range(len(values)):
+                history.largest_moves[block, level, feature] = 0
+    _smooth(history, values, row)
+    largest, largest_span = 0.0, 0
+    for level in range(len(SPANS)):
+        span = SPANS[level]
+        if row % max(span // 4, 1):
+            continue
+        moves, usual = history.moves[level], history.usual[level]
+        record = history.largest_moves[block, level]
+        _measure_moves(history.smoothed, row, span, moves)
+        size = 1.0
+        for feature in range(len(values)):
+            if moves[feature] > record[feature]:
+                record[feature] = moves[feature]
+            if moves[feature] > usual[feature]:
+                size *= min(moves[feature] / usual[feature], 1e3)
+        if size > largest and row - 2 * span >= since:
+            largest, largest_span = size, span
+    return largest, largest_span
+
+
+@inner_kernel
+def _smooth(history: History, values: Floats, row: int) -> None:
+    last = len(history.smoothed) - 1
+    latest, smoothed = history.latest, history.smoothed[row & last]
+    for feature in range(len(values)):
+        a, b, c = latest[0, feature], latest[1, feature], values[feature]
+        if math.isnan(c):
+            c = history.smoothed[row - 1 & last, feature]
+        elif math.isnan(b):
+            a = b = c
+        latest[0, feature], latest[1, feature] = b, c
+        smoothed[feature] = max(min(a, b), min(max(a, b), c))
+
+
+@inner_kernel
+def _measure_moves(smoothed: Floats, row: int, span: int, moves: Floats) -> None:
+    last = len(smoothed) - 1
+    for feature in range(len(moves)):
+        moves[feature] = 0
+    for back in range(span):
+        newer, older = smoothed[row - back & last], smoothed[row - back - span & last]
+        for feature in range(len(moves)):
+            moves[feature] += newer[feature] - older[feature]
+    for feature in range(len(moves)):
+        moves[feature] = abs(moves[feature]) / span
+
+
+@inner_kernel
+def record_score(history: History, score: float, row: int, block_rows: int) -> None:
+    block = row // block_rows % (BLOCKS + 1)
+    if not score <= history.highest_scores[block]:
+        history.highest_scores[block] = score
+
+
+def update_usual(history: History, blocks: int) -> None:
+    """Set each usual move to what one block in ten reaches, of those in which the feature moved."""
+    if not blocks:
+        return
+    complete = history.largest_moves[_complete(blocks)]
+    ordered = np.sort(complete, axis=0)[::-1]
+    rank = np.count_nonzero(complete, axis=0) // 10
+    history.usual[:] = np.take_along_axis(ordered, rank[None], axis=0)[0]
+
+
+def trusted_score(
+    history: History, blocks: int, schedule: Schedule, threshold: float, dependent: bool
+) -> float:
+    """The score from which a change is an alert whatever its size; infinite on a restless stream.
+
+    On independent rows this is the threshold. It rises if the blocks have scored higher than
+    chance allows, and a stream whose rows depend on each other has to show first that they do not.
+    """
+    scores = history.highest_scores[_complete(blocks)]
+    scores = np.sort(scores[~np.isnan(scores)])[::-1]
+    if len(scores) < _BLOCKS_TO_EARN_TRUST:
+        return math.inf if dependent else threshold
+    rank = int(len(scores) / 5 + math.sqrt(len(scores)) / 2 + 1)
+    chance = rank / (len(scores) + 1) / 2
+    allowed = schedule.score_every(block_length(schedule.window) / chance)
+    typical = float(scores[rank - 1])
+    if typical > max(allowed, threshold):
+        return math.inf
+    return threshold * max(typical / allowed, 1)
+
+
+def _complete(blocks: int) -> Floats:
+    return np.arange(max(blocks - BLOCKS, 0), blocks) % (BLOCKS + 1)

@@ -1,0 +1,141 @@
+"""The window's rows as points, and the distances from the newest to the others."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gseg_monitor.arrays import Floats, Ints, ShortInts, Singles
+from gseg_monitor.compiled import inner_kernel, kernel
+from gseg_monitor.graphs.sliding_links import VACANT
+from gseg_monitor.graphs.ties import pair_priority
+
+_SQUARES, _MANHATTAN, _HAMMING, _COSINE = range(4)
+_FORMULAS = {"manhattan": _MANHATTAN, "hamming": _HAMMING, "cosine": _COSINE}
+_LARGEST = 1e30
+
+
+class Space(NamedTuple):
+    formula: int
+    points: Singles
+    """A column for each slot, so that the distances to all slots vectorise."""
+    whitening: Floats
+    """Applied to the residuals for the Mahalanobis distance; else empty."""
+    given: Singles
+    """What texts, networks or objects add to the distances, [later slot, earlier]; else empty."""
+    residuals: Singles
+    distances: Singles
+    """From the row measured last. Euclidean ones stay squared, which keeps their order."""
+    distance_bits: ShortInts
+    """The same memory as integers, whose order is that of the distances."""
+
+
+def empty_space(window: int, features: int, metric: object, with_given: bool) -> Space:
+    distances = np.zeros(window, np.float32)
+    return Space(
+        formula=_FORMULAS.get(metric, _SQUARES) if isinstance(metric, str) else _SQUARES,
+        points=np.zeros((features, window), np.float32),
+        whitening=np.eye(features if metric == "mahalanobis" else 0),
+        given=np.zeros((window, window) if with_given else (0, 0), np.float32),
+        residuals=np.zeros(features, np.float32),
+        distances=distances,
+        distance_bits=distances.view(np.int32),
+    )
+
+
+def whitening_of(points: Singles) -> Floats:
+    """A matrix that gives these points, one a column, about unit covariance."""
+    tamed = np.clip(points.astype(np.float64), -5, 5)
+    covariance = np.atleast_2d(np.cov(tamed))
+    # With about as many features as rows the small eigenvalues are noise.
+    ridge = min(len(points) / points.shape[1], 1.0) ** 2
+    variances, axes = np.linalg.eigh(covariance)
+    whitening: Floats = (axes / np.sqrt(np.maximum(variances, 0) + ridge)).T
+    return whitening
+
+
+@inner_kernel
+def place_row(space: Space, values: Floats, rows: Ints, row: int, missing: bool) -> None:
+    """Make the point of `row` from `space.residuals`."""
+    residuals, points, slot = space.residuals, space.points, row % len(rows)
+    if missing and (len(space.whitening) or space.formula == _COSINE):
+        for feature in range(len(residuals)):
+            residuals[feature] = 0 if math.isnan(residuals[feature]) else residuals[feature]
+    elif missing:
+        _borrow_missing(space, values, rows, row)
+    gain = 1.0
+    if space.formula == _COSINE:
+        squares = 0.0
+        for residual in residuals:
+            squares += float(residual) * residual
+        gain = 1 / math.sqrt(squares) if squares else 0.0
+    for feature in range(len(residuals)):
+        points[feature, slot] = gain * residuals[feature]
+    for axis in range(len(space.whitening)):
+        along = 0.0
+        for feature in range(len(residuals)):
+            along += space.whitening[axis, feature] * residuals[feature]
+        points[axis, slot] = along
+
+
+@inner_kernel
+def _borrow_missing(space: Space, values: Floats, rows: Ints, row: int) -> None:
+    """Fill each gap from the row that is nearest in the other features.
+
+    Any fixed filling would make the rows with gaps alike, and so look like a change.
+    """
+    residuals, distances = space.residuals, space.distances
+    _sum_differences(space)
+    for feature in range(len(residuals)):
+        if not math.isnan(residuals[feature]):
+            continue
+        least, residuals[feature] = np.inf, 0
+        first = pair_priority(feature, row, row)  # so that ties favour no row
+        for step in range(len(rows)):
+            slot = (first + step) % len(rows)
+            nearer = rows[slot] != VACANT and distances[slot] < least
+            if nearer and not math.isnan(values[rows[slot] % len(values), feature]):
+                least, residuals[feature] = distances[slot], space.points[feature, slot]
+
+
+@inner_kernel
+def measure_distances(space: Space, slot: int) -> None:
+    for feature in range(len(space.residuals)):
+        space.residuals[feature] = space.points[feature, slot]
+    _sum_differences(space)
+    if len(space.given):
+        for other in range(len(space.distances)):
+            space.distances[other] += min(space.given[slot, other], _LARGEST)
+
+
+@kernel
+def all_distances(space: Space, slots: Ints) -> Singles:
+    """Among `slots`, given oldest first."""
+    matrix = np.zeros((len(slots), len(slots)), np.float32)
+    for later in range(len(slots)):
+        measure_distances(space, slots[later])
+        for earlier in range(later):
+            matrix[later, earlier] = matrix[earlier, later] = space.distances[slots[earlier]]
+    return matrix
+
+
+@inner_kernel
+def _sum_differences(space: Space) -> None:
+    """From `space.residuals` to every point, in the features that are not missing."""
+    sums = space.distances
+    for other in range(len(sums)):
+        sums[other] = 0
+    for feature in range(len(space.residuals)):
+        value, others = space.residuals[feature], space.points[feature]
+        if math.isnan(value):
+            continue
+        if space.formula == _MANHATTAN:
+            for other in range(len(sums)):
+                sums[other] += abs(others[other] - value)
+        elif space.formula == _HAMMING:
+            for other in range(len(sums)):
+                sums[other] += np.float32(others[other] != value)
+        else:
+            for other in range(len(sums)):
+                difference = others[other] - value
+                sums[other] += difference * difference
