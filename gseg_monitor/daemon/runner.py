@@ -4,15 +4,21 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
 
 from gseg_monitor.daemon.config import MonitorConfig
 from gseg_monitor.daemon.pipeline import Pipeline, Services
 from gseg_monitor.daemon.source_types import build_source, describe_source, silent_after
 from gseg_monitor.daemon.state.database import WriteFailed
 from gseg_monitor.daemon.status import Counts, MonitorStatus
+from gseg_monitor.daemon.streams import Streams
 from gseg_monitor.errors import InputError
+from gseg_monitor.monitor.settings import Settings
 from gseg_monitor.pacing import Backoff
 from gseg_monitor.sources.source import Health
+from gseg_monitor.tables.table import Table
 
 _LONGEST_BACKOFF = 60.0
 _STUCK_AFTER = 900.0
@@ -84,6 +90,7 @@ class Runner:
 
     def _run(self) -> None:
         try:
+            _load_kernels(self.options.detector)
             backoff = Backoff(_LONGEST_BACKOFF)
             while not self._stopping.is_set() and not self._read_source():
                 backoff.fail(time.monotonic())
@@ -138,6 +145,16 @@ class Runner:
                 _log.info(f"monitor {self.options.name}: the source can be read now")
             else:
                 _log.warning(f"monitor {self.options.name}: {problem}")
+
+
+def _load_kernels(settings: Settings) -> None:
+    """Rehearse a change, so that neither the first rows nor the first alert wait for numba."""
+    rows = settings.window * 3 // 2
+    values = np.random.default_rng(0).normal(size=(rows, 2))
+    values[settings.window :] += 10
+    table = Table(("x", "y"), values, times=np.arange(float(rows)))
+    with suppress(InputError):  # Some metrics take no numbers.
+        Streams("rehearsal", settings).update([(None, table)])
 
 
 def _wording(error: Exception) -> str:

@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import fields
+from dataclasses import asdict
 from typing import Any
 
 from gseg_monitor.daemon.status import KEY_LIMIT, STREAM_FAILED, Counts, StreamStatus
@@ -24,6 +24,10 @@ _log = logging.getLogger(__name__)
 _helpers = ThreadPoolExecutor(_MAX_THREADS - 1, thread_name_prefix="streams")
 
 
+def monitor_keywords(name: str, settings: Settings, counters: Sequence[str]) -> dict[str, Any]:
+    return asdict(settings) | {"name": name, "counters": counters}
+
+
 class Streams:
     """One thread makes every call but `statuses`."""
 
@@ -39,9 +43,7 @@ class Streams:
     ) -> None:
         """`start` makes the stream of a key that has none in memory."""
         self.counts = counts or Counts()
-        self.keywords: dict[str, Any] = {"name": name, "counters": counters} | {
-            field.name: getattr(settings, field.name) for field in fields(settings)
-        }
+        self.keywords = monitor_keywords(name, settings, counters)
         self.live: dict[Key, Stream] = {}
         self._name = name
         self._max_keys = max_keys

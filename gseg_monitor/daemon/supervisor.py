@@ -16,8 +16,11 @@ from gseg_monitor.daemon.server import Server
 from gseg_monitor.daemon.state.database import WriteFailed
 from gseg_monitor.daemon.state.store import Store
 from gseg_monitor.daemon.status import Counts
+from gseg_monitor.daemon.streams import monitor_keywords
 from gseg_monitor.daemon.view import LiveView
 from gseg_monitor.errors import InputError
+from gseg_monitor.monitor.monitor import Monitor
+from gseg_monitor.monitor.snapshots import SettingsChanged
 from gseg_monitor.sinks.dispatcher import Dispatcher
 
 _PRUNE_EVERY = 60.0
@@ -143,8 +146,15 @@ def _check_reloadable(old: Config, new: Config) -> None:
             raise InputError(f"a change of {setting} needs a restart")
     running = {monitor.name: monitor for monitor in old.monitors}
     for monitor in new.monitors:
-        changed = running.get(monitor.name, monitor).detector != monitor.detector
-        if changed and monitor.on_settings_change == "refuse":
-            raise InputError(
-                f"the detector of {monitor.name} has changed, and its on_settings_change is refuse"
-            )
+        if monitor.name in running and monitor.on_settings_change == "refuse":
+            _check_state_fits(running[monitor.name], monitor)
+
+
+def _check_state_fits(*old_and_new: MonitorConfig) -> None:
+    old, new = (monitor_keywords(m.name, m.detector, m.columns.counters) for m in old_and_new)
+    try:
+        Monitor.restore(Monitor(**old).snapshot(), **new)
+    except SettingsChanged as error:
+        raise InputError(
+            f"monitor {new['name']}: {error}, and on_settings_change is refuse"
+        ) from error

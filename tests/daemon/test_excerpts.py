@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+from gseg_monitor.daemon.excerpts import COLUMNS, ROWS, ROWS_AFTER, ExcerptTaker
+from gseg_monitor.monitor.monitor import Monitor
+from gseg_monitor.tables.table import Table
+from tests.daemon.scenarios import QUIET, table
+
+
+@pytest.mark.parametrize("size", [1, 130, ROWS, ROWS + 1, 1_495, 2_400])
+def test_the_last_excerpt_holds_the_rows_and_scores_around_the_event(size):
+    rows = table(2_400, steps=[1_500])
+    whole = Monitor(**QUIET).trace(rows)
+    taker, monitor = ExcerptTaker(), Monitor(**QUIET)
+    for start in range(0, len(rows), size):
+        taker.trace(monitor, rows.take(slice(start, start + size)))
+
+    event = whole.events[0]
+    excerpt = [excerpt for excerpt in taker.taken if excerpt.event == event][-1]
+    around = slice(event.detected_index + ROWS_AFTER - ROWS, event.detected_index + ROWS_AFTER)
+    assert excerpt.first_index == around.start
+    np.testing.assert_array_equal(excerpt.rows.values, rows.values[around])
+    np.testing.assert_array_equal(excerpt.rows.times, rows.times[around])
+    np.testing.assert_array_equal(excerpt.scores, whole.scores[around])
+    np.testing.assert_array_equal(excerpt.thresholds, whole.thresholds[around])
+
+
+def test_of_many_columns_it_keeps_those_that_moved():
+    values = np.random.default_rng(0).normal(size=(1_600, 30))
+    values[1_500:, 25] += 30
+    taker = ExcerptTaker()
+    taker.trace(Monitor(**QUIET), Table(tuple(f"f{i}" for i in range(30)), values))
+    rows = taker.taken[0].rows
+    assert len(rows.names) == COLUMNS
+    assert rows.values[-1, rows.names.index("f25")] > 20
