@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from gseg_monitor.graphs.metrics import KINDS, METRICS
-from gseg_monitor.monitor.events import SEVERITIES
 from gseg_monitor.monitor.settings import Settings
 from gseg_monitor.scans.options import METHODS, SEARCHES, STATISTICS, ScanOptions
 from gseg_monitor.sources.files.file_format import FORMATS, ORDERS
@@ -78,11 +77,7 @@ def add_monitor(parser: ArgumentParser) -> None:
     add("--no-routine", dest="routine", action="store_false", help="alert on routine changes too")
     add = parser.add_argument_group("events").add_argument
     add(
-        "--min-severity",
-        metavar="LEVEL",
-        choices=SEVERITIES,
-        default=SEVERITIES[0],
-        help=f"the least to print: {_either(SEVERITIES, SEVERITIES[0])}",
+        "--all", action="store_true", default=False, help="list routine changes too, as --json does"
     )
     add("--name", default="default", help="the monitor's name, which event ids depend on")
     add("--max-keys", metavar="N", type=_whole, help="most streams to keep")

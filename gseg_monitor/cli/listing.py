@@ -1,11 +1,10 @@
 """A table that is printed a row at a time, each row ending in a sentence."""
 
-import textwrap
 from collections.abc import Mapping
 
 from rich.cells import cell_len
 
-from gseg_monitor.cli.terminal import screen_width, styled, write_line
+from gseg_monitor.cli.terminal import screen_width, styled, wrapped, write_line
 from gseg_monitor.report.wording import visible
 
 _GAP = "  "
@@ -38,9 +37,9 @@ class Listing:
             last = _GAP + self._last_heading if beside else ""
             write_line(styled((headings + last).rstrip(), "heading"))
         indent = cell_len(start + _GAP) if beside else _INDENT
-        lines = _wrapped(visible(sentence), width and width - indent)
+        lines = wrapped(visible(sentence), indent)
         if beside:
-            write_line(styled(start, style) + _GAP + (lines.pop(0) if lines else ""))
+            write_line(styled(start, style) + _GAP + lines.pop(0))
         else:
             write_line(styled(start.rstrip(), style))
         for line in lines:
@@ -50,9 +49,3 @@ class Listing:
         return _GAP.join(
             cell + " " * (self._widths[heading] - cell_len(cell)) for heading, cell in cells.items()
         )
-
-
-def _wrapped(text: str, width: int | None) -> list[str]:
-    if width is None:
-        return [text]
-    return textwrap.wrap(text, max(width, 20), break_on_hyphens=False)

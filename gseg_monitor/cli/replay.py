@@ -1,10 +1,11 @@
 """`replay`: a file through the daemon's own streams."""
 
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from gseg_monitor.cli.event_listing import EventListing
+from gseg_monitor.cli.event_listing import event_listing, list_event
 from gseg_monitor.cli.flags import given, given_fields
 from gseg_monitor.cli.progress import commentary
 from gseg_monitor.cli.reading import Reading
@@ -15,23 +16,25 @@ from gseg_monitor.errors import InputError
 from gseg_monitor.monitor.events import SEVERITIES, Event
 from gseg_monitor.monitor.settings import Settings
 from gseg_monitor.report.content import Report
-from gseg_monitor.report.findings import Tally
+from gseg_monitor.report.findings import count_incident
 from gseg_monitor.report.recording import MOST_INCIDENTS, Recording
-from gseg_monitor.report.wording import counted
+from gseg_monitor.report.wording import counted, scope
 
 
 def command(arguments: Namespace) -> int:
     require_writable(arguments.report, arguments.file)
-    replay, listing = Replay(arguments), EventListing()
-    shown = SEVERITIES[SEVERITIES.index(arguments.min_severity) :]
+    replay, listing = Replay(arguments), event_listing()
     for event in replay.events():
-        if event.severity not in shown:
-            continue
         if arguments.json:
             say_json(event.to_dict())
-        else:
-            listing.add(event)
-    (note if arguments.json or not replay.watched else say)(replay.verdict())
+        elif event.is_alert or arguments.all:
+            list_event(listing, event)
+    hint = (
+        " --all lists the routine ones."
+        if replay.incidents["info"] and not (arguments.json or arguments.all)
+        else ""
+    )
+    (note if arguments.json or not replay.watched else say)(replay.verdict() + hint)
     if arguments.report:
         write_report(arguments.report, replay.report())
     return 1 if replay.streams.counts.failed_streams else 0
@@ -42,10 +45,10 @@ class Replay:
         self._settings = Settings(**given_fields(arguments, Settings))
         self._reading = Reading(arguments)
         self._strict = arguments.strict
-        self._recording = Recording(self._settings.window) if arguments.report else None
-        self._tally = Tally()
+        self.incidents: Counter[str] = Counter()
         counters, limit = self._reading.columns.counters, given(arguments, ["max_keys"])
         self.streams = Streams(arguments.name, self._settings, counters, **limit)
+        self._recording = Recording(self._settings.window, counters) if arguments.report else None
 
     def events(self) -> Iterator[Event]:
         with commentary():
@@ -56,7 +59,7 @@ class Replay:
                             key, table, trace.events, trace.scores, trace.thresholds
                         )
                     for event in trace.events:
-                        self._tally.add(event)
+                        count_incident(self.incidents, event)
                         yield event
                 if self._strict and self.streams.counts.rejected:
                     raise InputError("the rows of a stream were skipped, and --strict is set")
@@ -77,18 +80,17 @@ class Replay:
                 f"of {longest.warm_up_rows:,}, so nothing was tested. "
                 "Use `gseg-monitor scan`, which needs no warm-up."
             )
-        scope = counted(self.streams.counts.rows, "row")
-        scope += f" of {len(statuses):,} streams" if len(statuses) > 1 else ""
-        incidents = self._tally.incidents
+        incidents = self.incidents
         alerts = incidents["critical"] + incidents["warning"]
         found = counted(alerts, "alert") if alerts else "No alerts"
         if incidents["info"]:
             found += f" and {counted(incidents['info'], 'routine change')}"
-        return f"{found if incidents.total() else 'No change'} in {scope}."
+        where = scope(self.streams.counts.rows, len(statuses))
+        return f"{found if incidents.total() else 'No change'} in {where}."
 
     def report(self) -> Report:
         assert self._recording
-        incidents, notes = self._tally.incidents, self._reading.notes
+        incidents, notes = self.incidents, self._reading.notes
         if incidents.total() > MOST_INCIDENTS:
             notes = [*notes, f"Only the {MOST_INCIDENTS} most important incidents are shown."]
         return Report(

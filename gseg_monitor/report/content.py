@@ -20,3 +20,4 @@ class Report:
     notes: Sequence[str] = ()
     labels: Sequence[int] = ()
     """Rows that somebody marked as changes, to compare with."""
+    score_name: str = "score"

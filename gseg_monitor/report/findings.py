@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gseg_monitor.monitor.events import SEVERITIES, Event, Feature
+from gseg_monitor.monitor.summary import describe
 from gseg_monitor.report.envelope import Envelope
 from gseg_monitor.report.wording import counted, number, p_value, place
 
@@ -16,8 +17,6 @@ class Finding:
     """A severity, which sets the colour."""
     label: str
     when: str
-    summary: str
-    start: int
     shaded: tuple[int, int]
     log10_p: float
     facts: Sequence[tuple[str, str]]
@@ -25,9 +24,17 @@ class Finding:
     close_up: Envelope | None = None
 
     @property
+    def headline(self) -> str:
+        return headline(self.features)
+
+    @property
     def rank(self) -> tuple[int, float]:
         """Sorts the most important first."""
         return -SEVERITIES.index(self.tone), self.log10_p
+
+
+def headline(features: Sequence[Feature]) -> str:
+    return describe(features) or "no single feature stands out"
 
 
 def leading_event(events: Sequence[Event]) -> Event:
@@ -55,8 +62,6 @@ def incident_finding(events: Sequence[Event], close_up: Envelope | None = None) 
         tone=last.severity,
         label=last.severity,
         when=place(last.change_index, last.change_time),
-        summary=lead.summary,
-        start=last.change_index,
         shaded=(last.change_index, last.end_index or last.detected_index + 1),
         log10_p=min(event.log10_p for event in events),
         facts=facts,
@@ -70,16 +75,9 @@ def evidence(score: float, threshold: float | None, log10_p: float) -> str:
     return f"score {number(score)}{against}, p = {p_value(log10_p)}"
 
 
-class Tally:
-    """Counts incidents by the highest severity that each has reached."""
-
-    def __init__(self) -> None:
-        self.incidents: Counter[str] = Counter()
-        self._latest: dict[str | None, Event] = {}
-
-    def add(self, event: Event) -> None:
-        earlier = self._latest.get(event.key)
-        if earlier and earlier.incident == event.incident:
-            self.incidents[earlier.severity] -= 1
-        self.incidents[event.severity] += 1
-        self._latest[event.key] = event
+def count_incident(incidents: Counter[str], event: Event) -> None:
+    """An incident counts once, by its final severity. Only a routine one can grow more severe."""
+    if event.opens_incident:
+        incidents[event.severity] += 1
+    elif event.kind == "change":
+        incidents.update({"info": -1, event.severity: 1})

@@ -8,10 +8,11 @@ import numpy as np
 
 from gseg_monitor.arrays import Floats
 from gseg_monitor.monitor.events import Event
+from gseg_monitor.monitor.features import increments
 from gseg_monitor.report.envelope import MOST_BUCKETS, Envelope
 from gseg_monitor.report.findings import Finding, incident_finding, leading_event
 from gseg_monitor.report.series import draw_all, draw_moved, draw_scores
-from gseg_monitor.tables.table import Table
+from gseg_monitor.tables.table import Table, concatenate
 
 MOST_INCIDENTS = 500
 _ROWS_BEFORE = 100
@@ -36,10 +37,12 @@ class _Stream:
     """The last rows, each table with the number of its first row."""
     unfinished: dict[str, _Incident] = field(default_factory=dict)
     """Incidents whose close-up wants rows that have not come yet."""
+    last_row: list[Table] = field(default_factory=list)
 
 
 class Recording:
-    def __init__(self, window: int) -> None:
+    def __init__(self, window: int, counters: Sequence[str] = ()) -> None:
+        self._counters = counters
         self._rows_kept = window + _ROWS_BEFORE
         self._streams: dict[str | None, _Stream] = {}
         self._incidents: dict[str, _Incident] = {}
@@ -65,6 +68,8 @@ class Recording:
         if key not in self._streams:
             self._streams[key] = _Stream()
         stream = self._streams[key]
+        if self._counters:
+            table = self._increments(stream, table)
         envelope, first = stream.envelope, stream.envelope.stop
         self._series -= len(envelope.names)
         draw_all(envelope, first, table, self._buckets)
@@ -76,6 +81,12 @@ class Recording:
             self._note(stream, event)
         _extend_close_ups(stream)
         self._forget_rows(stream)
+
+    def _increments(self, stream: _Stream, table: Table) -> Table:
+        """Counters are drawn as the monitor sees them."""
+        joined = concatenate([*stream.last_row, table])
+        stream.last_row = [table.take(np.array([len(table) - 1]))]
+        return increments(joined, self._counters).take(slice(-len(table), None))
 
     def _share_buckets(self) -> None:
         while self._series * self._buckets > _BUCKETS_IN_ALL and self._buckets > _FEWEST_BUCKETS:

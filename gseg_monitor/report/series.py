@@ -34,6 +34,12 @@ def draw_moved(envelope: Envelope, first: int, table: Table, moved: Sequence[Fea
     _add(envelope, first, table, list(found), list(found.values()), _CLOSE_UP_BUCKETS)
 
 
+def close_up(first: int, table: Table, moved: Sequence[Feature]) -> Envelope:
+    envelope = Envelope(first)
+    draw_moved(envelope, first, table, moved)
+    return envelope
+
+
 def draw_scores(
     envelope: Envelope, first: int, scores: Floats, thresholds: Floats, most: int = MOST_BUCKETS
 ) -> None:

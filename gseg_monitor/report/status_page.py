@@ -4,11 +4,10 @@ from collections import Counter, defaultdict
 from typing import get_args
 
 from gseg_monitor.monitor.events import Event
-from gseg_monitor.report.envelope import Envelope
 from gseg_monitor.report.findings import incident_finding, leading_event
 from gseg_monitor.report.overview import IncidentRecord, Overview, StreamState, StreamStatus
 from gseg_monitor.report.pages import render
-from gseg_monitor.report.series import draw_moved, draw_scores
+from gseg_monitor.report.series import close_up, draw_scores
 
 _MOST_STREAMS = 2_000
 
@@ -40,13 +39,12 @@ def overview_page(overview: Overview) -> str:
 
 def incident_page(record: IncidentRecord) -> str:
     """The page at `/incidents/<id>`."""
-    close_up = None
+    envelope = None
     if record.rows is not None:
-        close_up = Envelope(record.first_index)
-        draw_moved(close_up, record.first_index, record.rows, leading_event(record.events).features)
+        envelope = close_up(record.first_index, record.rows, leading_event(record.events).features)
         if record.scores is not None and record.thresholds is not None:
-            draw_scores(close_up, record.first_index, record.scores, record.thresholds)
-    finding = incident_finding(record.events, close_up)
+            draw_scores(envelope, record.first_index, record.scores, record.thresholds)
+    finding = incident_finding(record.events, envelope)
     return render("incident.html", finding=finding, events=record.events)
 
 

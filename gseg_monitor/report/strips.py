@@ -34,7 +34,7 @@ def feature_strip(envelope: Envelope, name: Name) -> Strip | None:
     return Strip(str(name), low, high, _line(means, low, high), band)
 
 
-def score_strip(envelope: Envelope) -> Strip | None:
+def score_strip(envelope: Envelope, name: str) -> Strip | None:
     """Each bucket's highest score, so that every crossing of the threshold shows."""
     if Track.SCORE not in envelope.names:
         return None
@@ -48,7 +48,7 @@ def score_strip(envelope: Envelope) -> Strip | None:
         high = min(max(peak, 1.25 * usual), _THRESHOLDS_IN_VIEW * usual)
     scores, limits = _bridged(scores), _bridged(limits)
     line, threshold = _line(scores, low, high), _line(limits, low, high)
-    return Strip("score", low, high, line, threshold=threshold, clipped=peak > high)
+    return Strip(name, low, high, line, threshold=threshold, clipped=peak > high)
 
 
 def _bridged(values: Floats) -> Floats:

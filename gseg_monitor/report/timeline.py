@@ -21,7 +21,7 @@ class Shade:
     left: float
     width: float
     flagged: bool
-    """Whether there is room to show its number."""
+    """Whether its number shows: not for a routine change, nor where there is no room."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,18 +45,20 @@ def timeline(
     most_strips: int = 8,
     most_ticks: int = 8,
     labels: Sequence[int] = (),
+    score_name: str = "score",
 ) -> Timeline | None:
     """`findings` go by their numbers. None when there is nothing to draw."""
     ranked = dict(sorted(findings.items(), key=lambda item: item[1].rank))
     names = _moved_first(envelope, list(ranked.values()))
     strips = [strip for name in names[:most_strips] if (strip := feature_strip(envelope, name))]
-    if not strips:
+    score = score_strip(envelope, score_name)
+    if not strips and not score:
         return None
     unit, ticks = axis(envelope, most_ticks)
     times = bucket_times(envelope)
     return Timeline(
         envelope,
-        score_strip(envelope),
+        score,
         strips,
         left_out=len(names[most_strips:]),
         shades=shades(envelope, ranked),
@@ -73,7 +75,9 @@ def shades(envelope: Envelope, ranked: Mapping[int, Finding]) -> list[Shade]:
     flags: list[float] = []
     for number, finding in ranked.items():
         left, right = (_left(envelope, row) for row in finding.shaded)
-        flagged = all(abs(left - other) >= _FLAG_WIDTH for other in flags)
+        flagged = finding.tone != "info" and all(
+            abs(left - other) >= _FLAG_WIDTH for other in flags
+        )
         flags += [left] * flagged
         placed.append(Shade(finding, number, left, right - left, flagged))
     return placed[::-1]

@@ -21,6 +21,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def scope(rows: int, streams: int) -> str:
+    return counted(rows, "row") + (f" of {streams:,} streams" if streams > 1 else "")
+
+
 def number(value: float, digits: int = 3) -> str:
     if not math.isfinite(value):
         return "n/a"
@@ -71,12 +75,6 @@ def duration(seconds: float) -> str:
 
 def aspect(feature: Feature) -> str:
     return f"correlation with {feature.partner}" if feature.partner else feature.aspect
-
-
-def movement(feature: Feature) -> str:
-    before, after = number_pair(feature.before, feature.after)
-    measure = "" if feature.aspect == "level" else f" {aspect(feature)}"
-    return f"{feature.name}{measure} {before} to {after}"
 
 
 def relative_change(feature: Feature) -> str:

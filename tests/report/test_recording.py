@@ -1,9 +1,10 @@
 import tracemalloc
+from collections import Counter
 
 import numpy as np
 import pytest
 
-from gseg_monitor.report.findings import Tally
+from gseg_monitor.report.findings import count_incident
 from gseg_monitor.report.recording import MOST_INCIDENTS, Recording
 from gseg_monitor.tables.table import Table
 from tests.report.samples import event, page_of, record
@@ -53,12 +54,17 @@ def test_a_million_rows_leave_a_small_recording_and_a_small_page_with_their_spik
 
 
 def test_an_incident_counts_once_at_its_highest_severity():
-    tally = Tally()
+    incidents = Counter()
     for each in [
-        event(1, severity="info"),
-        event(2, incident="other", key="elsewhere"),
+        event(1, severity="info", id="one"),
+        event(2, incident="other", id="other", end=7),
         event(1, severity="critical"),
         event(1, severity="critical", end=9),
     ]:
-        tally.add(each)
-    assert +tally.incidents == {"critical": 1, "warning": 1}
+        count_incident(incidents, each)
+    assert +incidents == {"critical": 1, "warning": 1}
+
+
+def test_a_counter_is_drawn_as_its_increases_across_batches():
+    recording = record(counting(50), batch=7, recording=Recording(200, ["a"]))
+    np.testing.assert_equal(recording.envelopes[None].series("a")[1], [np.nan] + [1] * 49)
