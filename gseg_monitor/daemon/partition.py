@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 
-from gseg_monitor.daemon.config import MonitorConfig
+from gseg_monitor.daemon.config import MonitorOptions
 from gseg_monitor.daemon.excerpts import ExcerptTaker
 from gseg_monitor.daemon.state.records import Place, Routed, SavedStream
 from gseg_monitor.daemon.state.store import Findings, Progress, Store
@@ -28,7 +28,7 @@ class Partition:
         self,
         name: str,
         position: Position | None,
-        options: MonitorConfig,
+        options: MonitorOptions,
         store: Store,
         counts: Counts,
     ) -> None:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from gseg_monitor.daemon.cadence import BatchSize, CheckpointTimer
-from gseg_monitor.daemon.config import Config, MonitorConfig
+from gseg_monitor.daemon.config import Config, MonitorOptions
 from gseg_monitor.daemon.logs import RejectionLog
 from gseg_monitor.daemon.partition import Partition
 from gseg_monitor.daemon.state.database import WriteFailed
@@ -45,7 +45,7 @@ class Pipeline:
 
     def __init__(
         self,
-        options: MonitorConfig,
+        options: MonitorOptions,
         source: Source,
         services: Services,
         counts: Counts,

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from gseg_monitor.daemon.config import MonitorConfig
+from gseg_monitor.daemon.config import MonitorOptions
 from gseg_monitor.daemon.pipeline import Pipeline, Services
 from gseg_monitor.daemon.source_types import build_source, describe_source, silent_after
 from gseg_monitor.daemon.state.database import WriteFailed
@@ -28,7 +28,11 @@ _log = logging.getLogger(__name__)
 
 class Runner:
     def __init__(
-        self, options: MonitorConfig, services: Services, counts: Counts, on_end: Callable[[], None]
+        self,
+        options: MonitorOptions,
+        services: Services,
+        counts: Counts,
+        on_end: Callable[[], None],
     ) -> None:
         self.options = options
         self.counts = counts

@@ -1,12 +1,12 @@
 """What differs between the types of source."""
 
-from gseg_monitor.daemon.config import MonitorConfig
+from gseg_monitor.daemon.config import MonitorOptions
 from gseg_monitor.sources.source import Source
 
 _STEPS_TO_SILENCE = 3
 
 
-def build_source(monitor: MonitorConfig) -> Source:
+def build_source(monitor: MonitorOptions) -> Source:
     """Each client library is loaded only where it is used."""
     options = monitor.source
     if options.type == "file":
@@ -22,7 +22,7 @@ def build_source(monitor: MonitorConfig) -> Source:
     return PrometheusSource(options, monitor.columns)
 
 
-def describe_source(monitor: MonitorConfig) -> str:
+def describe_source(monitor: MonitorOptions) -> str:
     options = monitor.source
     if options.type == "file":
         return f"file {options.path}"
@@ -31,7 +31,7 @@ def describe_source(monitor: MonitorConfig) -> str:
     return f"Prometheus at {options.url}"
 
 
-def silent_after(monitor: MonitorConfig) -> float:
+def silent_after(monitor: MonitorOptions) -> float:
     """A stream is not silent merely because its steps are long."""
     step = monitor.source.step if monitor.source.type == "prometheus" else 0.0
     return max(monitor.silent_after, _STEPS_TO_SILENCE * step)

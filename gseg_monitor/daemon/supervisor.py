@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from gseg_monitor import __version__
-from gseg_monitor.daemon.config import Config, MonitorConfig
+from gseg_monitor.daemon.config import Config, MonitorOptions
 from gseg_monitor.daemon.config_file import load_config
 from gseg_monitor.daemon.logs import configure_logging
 from gseg_monitor.daemon.pipeline import Services
@@ -41,7 +41,8 @@ class Supervisor:
             self._services = Services(config, store, dispatcher)
             self._view = LiveView(self._services)
             if config.listen is not None:
-                parts.enter_context(closing(Server(config.listen, self._view)))
+                server = Server(config.listen, self._view, config.max_metric_keys)
+                parts.callback(server.close)
             where = f"; status at http://{config.listen}" if config.listen else ""
             _log.info(f"gseg-monitor {__version__} keeps its state in {config.state_dir}{where}")
             parts.callback(self._stop_monitors)
@@ -107,7 +108,7 @@ class Supervisor:
         self._services.config = config
         self._services.dispatcher.configure(config.sinks, config.status_url)
 
-        def runner_of(options: MonitorConfig) -> Runner:
+        def runner_of(options: MonitorOptions) -> Runner:
             runner = before.get(options.name)
             if runner and runner not in outdated:
                 return runner
@@ -141,7 +142,7 @@ def _stop(runners: list[Runner]) -> None:
 
 
 def _check_reloadable(old: Config, new: Config) -> None:
-    for setting in ("state_dir", "listen"):
+    for setting in ("state_dir", "listen", "max_metric_keys"):
         if getattr(old, setting) != getattr(new, setting):
             raise InputError(f"a change of {setting} needs a restart")
     running = {monitor.name: monitor for monitor in old.monitors}
@@ -150,7 +151,7 @@ def _check_reloadable(old: Config, new: Config) -> None:
             _check_state_fits(running[monitor.name], monitor)
 
 
-def _check_state_fits(*old_and_new: MonitorConfig) -> None:
+def _check_state_fits(*old_and_new: MonitorOptions) -> None:
     old, new = (monitor_keywords(m.name, m.detector, m.columns.counters) for m in old_and_new)
     try:
         Monitor.restore(Monitor(**old).snapshot(), **new)
