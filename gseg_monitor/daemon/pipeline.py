@@ -13,6 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from gseg_monitor.backoff import Backoff
 from gseg_monitor.daemon.cadence import BatchSize, CheckpointTimer
 from gseg_monitor.daemon.config import Config, MonitorOptions
 from gseg_monitor.daemon.logs import RejectionLog
@@ -21,7 +22,6 @@ from gseg_monitor.daemon.state.database import WriteFailed
 from gseg_monitor.daemon.state.records import Place
 from gseg_monitor.daemon.state.store import Store
 from gseg_monitor.daemon.status import Counts
-from gseg_monitor.pacing import Backoff
 from gseg_monitor.sinks.dispatcher import Dispatcher
 from gseg_monitor.sources.source import Assigned, Batch, Position, Revoked, SharedSource, Source
 

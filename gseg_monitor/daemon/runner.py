@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from gseg_monitor.backoff import Backoff
 from gseg_monitor.daemon.config import MonitorOptions
 from gseg_monitor.daemon.pipeline import Pipeline, Services
 from gseg_monitor.daemon.source_types import build_source, describe_source, silent_after
@@ -16,7 +17,6 @@ from gseg_monitor.daemon.status import Counts, MonitorStatus
 from gseg_monitor.daemon.streams import Streams
 from gseg_monitor.errors import InputError
 from gseg_monitor.monitor.settings import Settings
-from gseg_monitor.pacing import Backoff
 from gseg_monitor.sources.source import Health
 from gseg_monitor.tables.table import Table
 

@@ -78,7 +78,7 @@ class SinkStatus:
     problem: str | None
     waiting: int
     waiting_since: float | None
-    dropped: int = 0
+    dropped: int
     """Events that were still waiting when the queue reached its limit."""
 
 

@@ -80,7 +80,7 @@ class LiveView:
                 sink.rate_limited,
                 sink.problem,
                 *backlog.get(sink.name, (0, None)),
-                dropped=outbox.dropped[sink.name],
+                outbox.dropped[sink.name],
             )
             for sink in self._services.dispatcher.health()
         ]
