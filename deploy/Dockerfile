@@ -3,21 +3,16 @@ FROM python:3.12-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml requirements.lock README.md LICENSE ./
 COPY gseg_monitor gseg_monitor
-COPY scripts/compile_kernels.py ./
-ENV NUMBA_CACHE_DIR=/var/cache/gseg-monitor
+COPY scripts/compile_kernels.py scripts/
 RUN python -m venv /opt/gseg-monitor \
     && /opt/gseg-monitor/bin/pip install --no-cache-dir --constraint requirements.lock . \
-    && rm -r gseg_monitor \
-    && /opt/gseg-monitor/bin/python compile_kernels.py
+    && /opt/gseg-monitor/bin/python scripts/compile_kernels.py
 
 FROM python:3.12-slim-bookworm
+# Kernels that another kind of processor needs are cached in the home folder, on the volume.
 RUN useradd --uid 10001 --user-group --home-dir /var/lib/gseg-monitor --create-home gseg
 COPY --from=build /opt/gseg-monitor /opt/gseg-monitor
-# Kernels suit the processor that built the image. On another kind they are compiled again, and
-# Numba reads no cache that it cannot write to.
-COPY --from=build --chown=10001:10001 /var/cache/gseg-monitor /var/cache/gseg-monitor
 ENV PATH=/opt/gseg-monitor/bin:$PATH \
-    NUMBA_CACHE_DIR=/var/cache/gseg-monitor \
     PYTHONUNBUFFERED=1
 USER 10001:10001
 WORKDIR /var/lib/gseg-monitor

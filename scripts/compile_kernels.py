@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 import gseg_monitor as gm
-from gseg_monitor.monitor.settings import GRAPHS
+from gseg_monitor.graphs.metrics import KINDS
 
 WINDOW = 40
 
@@ -17,14 +17,14 @@ def rows_with_an_incident() -> np.ndarray:
 
 
 def compile_monitors(rows: np.ndarray) -> None:
-    for graph in GRAPHS:
+    for graph in KINDS:
         gm.Monitor(window=WINDOW, graph=graph).update_many(rows)
     texts = [" ".join(f"word{value:.0f}" for value in row) for row in rows]
     gm.Monitor(window=WINDOW).update_many(texts)
 
 
 def compile_scans(rows: np.ndarray) -> None:
-    for kind in GRAPHS:
+    for kind in KINDS:
         graph = gm.similarity_graph(rows, kind=kind)
     for method in ("skew", "permutation", "block"):
         gm.scan_change(graph, method=method)

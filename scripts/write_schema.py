@@ -11,14 +11,14 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema
 
 from gseg_monitor.daemon.config import Config
-from gseg_monitor.monitor.settings import GRAPHS, METRICS
+from gseg_monitor.graphs.metrics import KINDS, METRICS
 from gseg_monitor.tables.columns import DATE_ORDERS, DECIMAL_MARKS
 
 SCHEMA_PATH = Path(__file__).parents[1] / "config" / "schema.json"
 
 # These sections check their choices themselves, so their types do not show them.
 CHOICES = {
-    "Settings": {"graph": GRAPHS, "metric": (*METRICS, None)},
+    "Settings": {"graph": KINDS, "metric": (*METRICS, None)},
     "Columns": {"date_order": (*DATE_ORDERS, None), "decimal": (*DECIMAL_MARKS, None)},
 }
 

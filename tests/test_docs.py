@@ -149,4 +149,5 @@ def test_every_key_of_the_configuration_is_documented():
     schema = config_schema()
     keys = {key for section in [schema, *schema["$defs"].values()] for key in section["properties"]}
     code = " ".join(re.findall(r"`([^`\n]+)`", "".join(map(read, PAGES))))
-    assert not keys - set(re.findall(r"\w+", code))
+    undocumented = sorted(keys - set(re.findall(r"\w+", code)))
+    assert not undocumented

@@ -24,17 +24,6 @@ spec:
         runAsGroup: 10001
         fsGroup: 10001
         seccompProfile: {type: RuntimeDefault}
-      initContainers:
-        # Numba reads no cache that it cannot write to, so the image's kernels move to a volume.
-        - name: kernels
-          image: gseg-monitor
-          command: [cp, -R, /var/cache/gseg-monitor/., /kernels]
-          volumeMounts:
-            - {name: kernels, mountPath: /kernels}
-          securityContext:
-            allowPrivilegeEscalation: false
-            capabilities: {drop: [ALL]}
-            readOnlyRootFilesystem: true
       containers:
         - name: gseg-monitor
           image: gseg-monitor
@@ -64,11 +53,9 @@ spec:
           volumeMounts:
             - {name: config, mountPath: /etc/gseg-monitor, readOnly: true}
             - {name: state, mountPath: /var/lib/gseg-monitor}
-            - {name: kernels, mountPath: /var/cache/gseg-monitor}
             - {name: tmp, mountPath: /tmp}
       volumes:
         - {name: config, configMap: {name: gseg-monitor}}
-        - {name: kernels, emptyDir: {}}
         - {name: tmp, emptyDir: {}}
   volumeClaimTemplates:
     - metadata: {name: state}
