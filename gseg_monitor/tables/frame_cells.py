@@ -25,6 +25,7 @@ from gseg_monitor.tables.numbers import is_missing, parse_number
 from gseg_monitor.tables.rejections import shown
 from gseg_monitor.tables.table import Network, Table
 from gseg_monitor.tables.times import (
+    LAST_SECOND,
     date_readings,
     epoch_seconds,
     looks_like_epoch,
@@ -84,7 +85,7 @@ def read_times(cells: Any, order: str | None = None) -> tuple[Floats, bool]:
         dated = any(is_date for _, is_date in read)
     first = next((number for number in numbers if not math.isnan(number)), math.nan)
     if looks_like_epoch(first) or dated:
-        return (epoch_seconds(numbers) if (numbers >= 1e11).any() else numbers), True
+        return (epoch_seconds(numbers) if (numbers >= LAST_SECOND).any() else numbers), True
     return numbers, math.isnan(first)
 
 

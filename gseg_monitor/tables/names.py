@@ -16,7 +16,7 @@ _HINTS: dict[Hint, str] = {
     "maybe_time": r"(t|elapsed|elapsed_time|seconds|secs?|millis|period|epoch)(_(s|ms|sec))?",
     "calendar": r"year|quarter|month|week|day|hour|minute|second|weekday|day_of_(week|year)",
     "row": r"|unnamed_\d+|index|idx|row|row_?(names?|num|number|no|nr|index)|index_level_\d+",
-    "step": r"step|seq|sequence|seq_?no|iter|iteration|tick|frame|sample|obs|no|nr|line|chapter",
+    "step": r"step|seq|sequence|seq_?no|iter|iteration|tick|frame|sample|obs|no|nr|line|i",
     "identifier": r"(.*_)?(id|uuid|guid)",
     "stamp": r".*_(at|ts|time|timestamp|date)(_(s|ms|us|ns))?|created|updated|modified",
     "quantity": r"(.*_)?(bytes|bits|total|count|sum|size|mem|memory|used|free|value)(_.*)?",

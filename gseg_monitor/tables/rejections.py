@@ -40,7 +40,7 @@ def shown(cell: object, longest: int = 60) -> str:
     return repr(cell)
 
 
-def setting(option: str, value: str = "") -> str:
+def setting(option: str) -> str:
     """Name an option as a flag and as a configuration's key, since either may be in use."""
     flag = "--" + {"categories": "category"}.get(option, option).replace("_", "-")
-    return f"{flag} {value}".rstrip() + f" (`{option}` in a configuration)"
+    return f"{flag} (`{option}` in a configuration)"

@@ -1,6 +1,7 @@
 """Times as people write them. One without a zone is taken as UTC."""
 
 import re
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
@@ -8,9 +9,12 @@ import numpy as np
 from gseg_monitor.arrays import Floats
 from gseg_monitor.tables.columns import DATE_ORDERS
 
+FIRST_SECOND, LAST_SECOND = -6e10, 1e11
+"""The range of dates, about the years 70 to 5100. Larger numbers count smaller units."""
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LONGEST = 64
-_LAST_SECOND = 253_402_214_400  # The last day that Python's dates reach.
+_DAY = 86_400
 _MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august"]
 _MONTHS += ["september", "october", "november", "december"]
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
@@ -36,6 +40,7 @@ _DATES = [
         rf"(?P<month>[a-z]{{3,9}})\.? (?P<day>\d\d?),? {_YEAR}",
     )
 ]
+_OPEN_ORDER = re.compile(r"\s*(?:[A-Za-z]+,? )?\d\d?[-/]\d\d?[-/]\d\d", re.ASCII)
 _CLOCK_ALONE = re.compile(_CLOCK, re.ASCII)
 
 
@@ -65,6 +70,26 @@ def date_readings(text: str, orders: tuple[str, ...] = DATE_ORDERS) -> dict[str,
     return {order: moment for order, moment in moments.items() if moment is not None}
 
 
+def has_open_order(text: str) -> bool:
+    """Whether `text` begins with a day and a month that could stand in either order."""
+    return _OPEN_ORDER.match(text) is not None
+
+
+def order_shown_by(texts: Iterable[str]) -> str | None:
+    """The order of day and month that these consecutive dates prove, if they prove one."""
+    previous: dict[str, float] = {}
+    for moments in map(date_readings, filter(has_open_order, texts)):
+        if len(moments) == 1:
+            return next(iter(moments))
+        if moments and previous:
+            # Across a midnight, one reading moves on by hours and the other by a month.
+            gaps = {order: abs(moments[order] - previous[order]) for order in moments}
+            if min(gaps.values()) < _DAY / 2 and max(gaps.values()) > 20 * _DAY:
+                return min(gaps, key=gaps.__getitem__)
+        previous = moments or previous
+    return None
+
+
 def parse_clock(text: str) -> float | None:
     """Seconds since midnight, for a time of day without a date."""
     parts = _CLOCK_ALONE.fullmatch(text.strip().lower())
@@ -86,11 +111,11 @@ def looks_like_epoch(number: float, earliest: float = 1e8) -> bool:
 def epoch_seconds(numbers: Floats) -> Floats:
     """Epoch times in seconds, whichever unit each is in. NaN for those that no date matches."""
     seconds = np.select(
-        [numbers >= 1e17, numbers >= 1e14, numbers >= 1e11],
+        [numbers >= 1e17, numbers >= 1e14, numbers >= LAST_SECOND],
         [np.rint(numbers / 1e3) / 1e6, numbers / 1e6, numbers / 1e3],
         numbers,
     )
-    return np.where((seconds > -6e10) & (seconds < _LAST_SECOND), seconds, np.nan)
+    return np.where((seconds > FIRST_SECOND) & (seconds < LAST_SECOND), seconds, np.nan)
 
 
 def _moment(parts: dict[str, str], order: str) -> float | None:

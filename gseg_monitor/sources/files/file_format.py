@@ -1,14 +1,20 @@
 """What the user says about a file's form. Whatever is left unsaid is recognised from its bytes."""
 
 import codecs
+import re
 from dataclasses import dataclass
 
 from gseg_monitor.errors import InputError, require_choice
 
+STANDARD_INPUT = "-"
 FORMATS = ("csv", "json", "parquet")
 ORDERS = ("oldest-first", "newest-first")
 _DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
 _DELIMITER_NAMES["space"] = " "
+
+
+class UnreadableFile(InputError):
+    """A fault of one file as a whole. Whoever opened the file adds its name."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,12 +46,7 @@ class FileFormat:
 
 def _delimiter(choice: str) -> str:
     character = _DELIMITER_NAMES.get(choice, choice)
-    if (
-        len(character) != 1
-        or not character.isascii()
-        or character.isalnum()
-        or character in '"\r\n'
-    ):
+    if not re.fullmatch(r'[^\w"\r\n\0]', character) or not character.isascii():
         raise InputError(f"delimiter must be one character such as ; or `tab`, not {choice!r}")
     return character
 

@@ -1,0 +1,86 @@
+"""Files and standard input as a source for the daemon."""
+
+import logging
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from gseg_monitor.sources.files.content import PATIENCE
+from gseg_monitor.sources.files.file_format import STANDARD_INPUT
+from gseg_monitor.sources.files.follower import POSITION_VERSION, Follower
+from gseg_monitor.sources.files.options import FileOptions
+from gseg_monitor.sources.files.reader import Reader
+from gseg_monitor.sources.source import ONLY_PARTITION, Batch, Health, Position
+from gseg_monitor.tables.columns import Columns
+from gseg_monitor.tables.rows import Rows
+
+_log = logging.getLogger(__name__)
+
+
+class FileSource:
+    def __init__(self, options: FileOptions, columns: Columns) -> None:
+        self._options, self._columns = options, columns
+        self._input: Follower | _Pipe | None = None
+        self._woken = threading.Event()
+        self.health = Health()
+
+    def open(self, positions: Mapping[str, Position]) -> None:
+        path = self._options.path
+        if str(path) == STANDARD_INPUT or path.is_fifo() or path.is_char_device():
+            self._input = _Pipe(self._options, self._columns)
+        else:
+            self._input = Follower(self._options, self._columns, positions.get(ONLY_PARTITION))
+
+    def poll(self, timeout: float, rows: int) -> Sequence[Batch]:
+        assert self._input is not None
+        deadline = time.monotonic() + timeout
+        while not self._input.ended:
+            found = self._input.read(rows)
+            self.health = Health(self._input.problem, lag_bytes=self._input.unread_bytes)
+            if found is not None:
+                for notice in found.notices:
+                    _log.info("%s", notice)
+                return [Batch(found.tables, self._input.position(), found.rejected)]
+            left = deadline - time.monotonic()
+            pause = 0 if isinstance(self._input, _Pipe) else min(PATIENCE, left)
+            if left <= 0 or self._woken.wait(pause):
+                break
+        self._woken.clear()
+        return []
+
+    def acknowledge(self, partition: str, position: Position) -> None:
+        """A file keeps its rows whether or not they were read."""
+
+    @property
+    def ended(self) -> bool:
+        return self._input is not None and self._input.ended
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    def close(self) -> None:
+        if self._input is not None:
+            self._input.close()
+
+
+class _Pipe:
+    """What a pipe has delivered is gone, so there is no place to return to."""
+
+    problem = unread_bytes = None
+
+    def __init__(self, options: FileOptions, columns: Columns) -> None:
+        self.ended = False
+        self._polls = Reader(options.path, columns, options.file_format()).polls(need_rows=False)
+
+    def read(self, most_rows: int) -> Rows | None:
+        """Waits a moment for the pipe itself."""
+        rows = next(self._polls, None)
+        self.ended = rows is None
+        return None if rows is None or rows.is_empty else rows
+
+    def position(self) -> dict[str, Any]:
+        return {"version": POSITION_VERSION}
+
+    def close(self) -> None:
+        self._polls.close()

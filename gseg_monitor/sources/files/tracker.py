@@ -1,0 +1,152 @@
+"""Which of the files that a path stands for is which, as they are renamed, copied and packed."""
+
+import os
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from gseg_monitor.sources.files.bookmark import is_copy
+from gseg_monitor.sources.files.cursor import Cursor
+from gseg_monitor.sources.files.listing import (
+    Entry,
+    age_order,
+    find_by_identity,
+    list_files,
+    split_pattern,
+)
+
+_MOST_OPEN = 64
+_MOST_GONE = 20
+_SCAN_EVERY = 1.0
+_QUIET_SHARE, _BUSY_SHARE = 0.002, 0.1
+"""The most time that listing may take while nothing seems to change, and while something does."""
+
+
+class Tracker:
+    def __init__(self, path: Path, cursors: Sequence[Cursor]) -> None:
+        self.cursors = list(cursors)
+        """In reading order. A few whose files are gone stay, in case these return gzipped."""
+        self._path = path
+        self._folder = split_pattern(path)[0]
+        self._folder_modified: int | None = None
+        self._is_stale = True
+        self._scanned_at = self._scan_cost = 0.0
+
+    def recover_renamed(self) -> None:
+        """Open the files that were given any other name in their folder during a stop."""
+        listed = {entry.status.identity for entry in list_files(self._path)}
+        for cursor in self.cursors[-_MOST_GONE:]:
+            identity = cursor.status.identity
+            entry = None if identity in listed else find_by_identity(cursor.origin.parent, identity)
+            if entry and cursor.claim(entry):
+                cursor.open()
+
+    def scan_if_due(self) -> None:
+        changes = [cursor.refresh() for cursor in self.cursors if cursor.file]
+        modified = None
+        with suppress(OSError):
+            modified = self._folder.stat().st_mtime_ns
+        self._is_stale |= any(changes) or modified != self._folder_modified
+        self._folder_modified = modified
+        pause = max(_SCAN_EVERY, self._scan_cost / _QUIET_SHARE)
+        if self._is_stale:
+            pause = self._scan_cost / _BUSY_SHARE
+        if time.monotonic() >= self._scanned_at + pause:
+            self.scan()
+
+    def scan(self) -> None:
+        started = time.thread_time()
+        entries = list_files(self._path)
+        self._scan_cost, self._scanned_at = time.thread_time() - started, time.monotonic()
+        others = self._claim_same_files(entries)
+        # A file that is open but no longer listed must end before another can stand in for it.
+        self._is_stale = any(cursor.has_news and not cursor.is_present for cursor in self.cursors)
+        if not self._is_stale:
+            paths = {entry.path for entry in entries}
+            others = [e for e in others if not _is_being_packed(e, paths) and not self._adopt(e)]
+            self._add([entry for entry in others if self._is_new(entry)], entries)
+        self._tidy()
+        for cursor in self.cursors[-_MOST_OPEN:]:
+            if cursor.is_present:
+                with suppress(OSError):  # Reading it will tell what is wrong.
+                    cursor.open()
+
+    def close(self) -> None:
+        for cursor in self.cursors:
+            cursor.close()
+
+    def _claim_same_files(self, entries: Sequence[Entry]) -> list[Entry]:
+        """Returns the entries that no cursor claimed."""
+        unclaimed: dict[int, Entry] = {}
+        for entry in entries:  # Of several links to one file, the name that was asked for counts.
+            if entry.is_named or entry.status.identity not in unclaimed:
+                unclaimed[entry.status.identity] = entry
+        for cursor in self.cursors:
+            same = unclaimed.get(cursor.status.identity)
+            cursor.is_present = False
+            if same and cursor.claim(same):
+                del unclaimed[same.status.identity]
+            elif same:
+                cursor.lose()
+        return list(unclaimed.values())
+
+    def _adopt(self, entry: Entry) -> bool:
+        gone = (cursor for cursor in self.cursors if not cursor.is_present and not cursor.is_fresh)
+        furthest_first = sorted(gone, key=lambda cursor: -cursor.bookmark.offset)
+        return any(cursor.claim(entry) for cursor in furthest_first)
+
+    def _is_new(self, entry: Entry) -> bool:
+        base = entry.base
+        kin = (
+            [cursor for cursor in self.cursors if cursor.origin == base]
+            if base != entry.path
+            else []
+        )
+        if not kin:
+            return entry.is_named
+        if any(cursor.is_present and cursor.path == base for cursor in kin) and _copies(
+            entry, base
+        ):
+            return False
+        newest = max(cursor.newest for cursor in kin)
+        rotated = (cursor.path for cursor in kin if cursor.is_present and cursor.path != base)
+        comes_later = any(age_order(path) < age_order(entry.path) for path in rotated)
+        return entry.status.modified > newest or (entry.status.modified == newest and comes_later)
+
+    def _add(self, new: Sequence[Entry], entries: Sequence[Entry]) -> None:
+        if not new:
+            return
+        newest: dict[Path, int] = {}
+        for entry in entries:
+            newest[entry.base] = max(newest.get(entry.base, 0), entry.status.modified)
+        for entry in new:
+            cursor = Cursor(entry.path, entry.status)
+            cursor.newest = newest.get(entry.path, cursor.newest)
+            self.cursors.append(cursor)
+        self.cursors.sort(key=lambda cursor: age_order(cursor.path) if cursor.is_fresh else ())
+
+    def _tidy(self) -> None:
+        gone = [cursor for cursor in self.cursors if not cursor.is_present]
+        for cursor in gone:
+            is_done = cursor.file and not (cursor.has_news or cursor.is_unfinished)
+            if is_done and not os.fstat(cursor.open().fileno()).st_nlink:
+                cursor.close()  # Its disk space is not freed while it is open.
+        forgotten = [cursor for cursor in gone[:-_MOST_GONE] if not cursor.is_unfinished]
+        idle = [cursor for cursor in self.cursors if cursor.file and not cursor.has_news]
+        for cursor in forgotten + sorted(idle, key=lambda cursor: cursor.newest)[: -2 * _MOST_OPEN]:
+            cursor.close()
+        self.cursors = [cursor for cursor in self.cursors if cursor not in forgotten]
+
+
+def _is_being_packed(entry: Entry, paths: set[Path]) -> bool:
+    return entry.path.suffix == ".gz" and entry.path.with_suffix("") in paths
+
+
+def _copies(entry: Entry, original: Path) -> bool:
+    """Whether this is the copy that is made of a file just before it is truncated."""
+    try:
+        with entry.path.open("rb") as copy, original.open("rb") as file:
+            return is_copy(copy, entry.status.size, file)
+    except FileNotFoundError:
+        return True  # The next scan will tell.

@@ -1,0 +1,64 @@
+"""One JSON value as a record."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+from gseg_monitor.tables.limits import MAX_RECORD_BYTES
+from gseg_monitor.tables.rejections import BadRecord
+from gseg_monitor.tables.table import Key
+
+MESSAGE_TIME = "(message time)"
+
+# Python's json module writes these words for floats that JSON has no way to write.
+_NOT_FINITE = re.compile(rb'("(?:[^"\\]++|\\.)*+"?)|-?Infinity|NaN', re.DOTALL)
+
+
+@dataclass(frozen=True, slots=True)
+class Messages:
+    """JSON values, and what is known of each from outside."""
+
+    values: Sequence[bytes]
+    place: Callable[[int], str]
+    keys: Sequence[Key]
+    times: Sequence[float] | None
+
+    def stamp(self, records: Sequence[dict[str, Any]], indices: Sequence[int]) -> None:
+        if self.times is not None:
+            for record, index in zip(records, indices, strict=True):
+                record[MESSAGE_TIME] = None if math.isnan(self.times[index]) else self.times[index]
+
+
+def too_long() -> BadRecord:
+    return BadRecord("too_large", f"the record is longer than {MAX_RECORD_BYTES // 2**20} MiB")
+
+
+def parse_json(value: bytes) -> Any:
+    if len(value) > MAX_RECORD_BYTES:
+        raise too_long()
+    try:
+        return orjson.loads(value)
+    except orjson.JSONDecodeError:
+        bare = value.strip().removeprefix(b"\xef\xbb\xbf").removesuffix(b",")
+    try:
+        return orjson.loads(_NOT_FINITE.sub(lambda found: found[1] or b"null", bare))
+    except orjson.JSONDecodeError as error:
+        raise BadRecord("malformed", f"not JSON: {error.msg} at character {error.pos}") from None
+
+
+def parse_objects(values: Sequence[bytes]) -> list[dict[str, Any]] | None:
+    """The values, if each is a plain JSON object with at least one field."""
+    if max(map(len, values)) > MAX_RECORD_BYTES:
+        return None
+    try:
+        records = list(map(orjson.loads, values))
+    except orjson.JSONDecodeError:
+        try:
+            records = list(map(parse_json, values))
+        except BadRecord:
+            return None
+    return records if set(map(type, records)) == {dict} and all(records) else None
