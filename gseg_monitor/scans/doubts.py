@@ -7,7 +7,6 @@ import numpy as np
 
 from gseg_monitor.graphs.graph import Graph
 from gseg_monitor.scans.analytic import AnalyticNull
-from gseg_monitor.scans.search import Peak
 
 DEPENDENT_ROWS = (
     "Rows resemble the rows just before them (autocorrelation, drift or further changes), so the "
@@ -50,14 +49,11 @@ def _tolerable_skew(null: AnalyticNull) -> float:
     return 0.5 if null.search.interval else 1.5
 
 
-def links_neighbours_in_time(graph: Graph, peak: Peak) -> bool:
-    """Whether far more edges join consecutive rows than the two groups of the peak explain."""
-    inside = (graph.edges >= peak.start) & (graph.edges < peak.stop)
-    size = peak.stop - peak.start
-    expected = 2 * (
-        np.count_nonzero(inside[:, 0] & inside[:, 1]) / size
-        + np.count_nonzero(~(inside[:, 0] | inside[:, 1])) / (graph.n - size)
-    )
+def links_neighbours_in_time(graph: Graph, cuts: list[int]) -> bool:
+    """Whether far more edges join consecutive rows than changes at these cuts explain."""
+    first, second = np.searchsorted(cuts, graph.edges, "right").T
+    sizes = np.diff([0, *cuts, graph.n])
+    expected = 2 * np.sum(1 / sizes[first[first == second]])
     consecutive = np.count_nonzero(graph.edges[:, 1] - graph.edges[:, 0] == 1)
     # The root of a Poisson count has a standard deviation of one half.
     return math.sqrt(consecutive) > math.sqrt(expected + 1) + 1.5

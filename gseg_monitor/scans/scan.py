@@ -6,14 +6,14 @@ from typing import TypeVar
 import numpy as np
 
 from gseg_monitor.arrays import Ints
-from gseg_monitor.errors import InputError, require_choice
+from gseg_monitor.errors import require_choice
 from gseg_monitor.graphs.graph import Graph
 from gseg_monitor.scans import doubts
 from gseg_monitor.scans.analytic import AnalyticNull
 from gseg_monitor.scans.options import Bounds, Progress, ScanOptions
 from gseg_monitor.scans.permutation import PermutedNull, permute
 from gseg_monitor.scans.results import ChangeScan, IntervalScan, Scan
-from gseg_monitor.scans.search import Search
+from gseg_monitor.scans.search import Search, edges_of
 
 _Result = TypeVar("_Result", bound=Scan)
 
@@ -83,7 +83,7 @@ def critical_value(
     """The score that a `change` or an `interval` scan passes with chance `alpha` in noise."""
     require_choice("scan", scan, ("change", "interval"))
     options = ScanOptions(statistic, bounds, method, alpha, permutations, block_size, seed)
-    edges = _edges(graph)
+    edges = edges_of(graph)
     _, null = _calibrate(graph.n, edges, scan == "interval", options, progress)
     return null.critical_value(alpha)
 
@@ -91,7 +91,7 @@ def critical_value(
 def run_scan(
     result: type[_Result], graph: Graph, options: ScanOptions, progress: Progress | None
 ) -> _Result:
-    edges = _edges(graph)
+    edges = edges_of(graph)
     search, null = _calibrate(graph.n, edges, result is IntervalScan, options, progress)
     statistic, peak = search.statistic, search.peak(edges)
     log10_p = null.log_p(peak.score) / math.log(10)
@@ -102,7 +102,8 @@ def run_scan(
         warnings.append(doubts.no_variance(graph))
     elif isinstance(null, AnalyticNull):
         warnings.extend(doubts.analytic_doubts(graph, null, log10_p))
-    if statistic.varies and method != "block" and doubts.links_neighbours_in_time(graph, peak):
+    cuts = [peak.start, peak.stop]
+    if statistic.varies and method != "block" and doubts.links_neighbours_in_time(graph, cuts):
         warnings.append(doubts.DEPENDENT_ROWS)
     skews = np.hstack([count.skew for count in statistic.counts])
     return result(
@@ -121,13 +122,6 @@ def run_scan(
         _null=null,
         _peak=peak,
     )
-
-
-def _edges(graph: Graph) -> Ints:
-    """A writable copy, as a read-only array would have every kernel compiled a second time."""
-    if not isinstance(graph, Graph):
-        raise InputError(f"expected a Graph, not {type(graph).__name__}; see similarity_graph")
-    return graph.edges[: 0 if graph.rows_equal else None].copy()
 
 
 def _calibrate(

@@ -7,6 +7,7 @@ import numpy as np
 
 from gseg_monitor.arrays import Floats, Ints
 from gseg_monitor.errors import InputError
+from gseg_monitor.graphs.graph import Graph
 from gseg_monitor.scans.graph_sums import graph_sums
 from gseg_monitor.scans.moments import MIN_ROWS, centre
 from gseg_monitor.scans.options import Bounds, require_whole
@@ -55,6 +56,13 @@ class Search:
         return interval_scores(
             statistic.n, edges, statistic.coefficients, statistic.rule, statistic.bounds[0], band
         )
+
+
+def edges_of(graph: Graph) -> Ints:
+    """A writable copy, as a read-only array would have every kernel compiled a second time."""
+    if not isinstance(graph, Graph):
+        raise InputError(f"expected a Graph, not {type(graph).__name__}; see similarity_graph")
+    return graph.edges[: 0 if graph.rows_equal else None].copy()
 
 
 def checked_bounds(n: int, bounds: Bounds | None) -> Bounds:

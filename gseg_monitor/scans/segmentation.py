@@ -1,0 +1,81 @@
+"""Every change in a data set."""
+
+from typing import Any
+
+from gseg_monitor.arrays import Floats
+from gseg_monitor.errors import InputError, require_choice
+from gseg_monitor.graphs.metrics import Metric
+from gseg_monitor.scans.doubts import links_neighbours_in_time
+from gseg_monitor.scans.linking import Linker
+from gseg_monitor.scans.moments import MIN_ROWS
+from gseg_monitor.scans.options import SEARCHES, STATISTICS, require_level, require_whole
+from gseg_monitor.scans.segments.breaks import break_at, breaks
+from gseg_monitor.scans.segments.changes import Change, Changes
+from gseg_monitor.scans.segments.dependence import are_dependent
+from gseg_monitor.scans.segments.splitting import Splitter
+from gseg_monitor.scans.segments.views import views_of
+
+_MIN_SIZE = 5
+_MOST_LAYERS = 15
+_SATURATED = -10
+"""The `log10_p` past which a graph says little more: counts stop growing once groups separate."""
+
+
+def segment(
+    x: Any,
+    *,
+    alpha: float = 0.05,
+    search: str = "circular",
+    min_size: int | None = None,
+    dependence: bool = True,
+    graph: str = "mst",
+    k: int | None = None,
+    metric: Metric = None,
+    statistic: str = "max",
+    seed: int = 0,
+) -> Changes:
+    """The changes in `x`, in the order of its rows.
+
+    Args:
+        x: As for `similarity_graph`. Missing cells are filled and columns put on one scale.
+        alpha: The chance of any false change, over the whole search.
+        search: `circular` also looks for changed intervals; `binary` for single changes only.
+        min_size: The fewest rows between changes; by default 5.
+        dependence: Allow for trends, cycles and autocorrelated noise, where the rows show them.
+        graph: The kind of graph that is built for each stretch of rows.
+        k: Its layers; by default up to 15, to suit the stretch.
+        metric: As for `similarity_graph`.
+        statistic: As for `scan_change`.
+        seed: Decides among equal distances.
+    """
+    require_level(alpha)
+    require_choice("search", search, SEARCHES)
+    require_choice("statistic", statistic, STATISTICS)
+    min_size = _MIN_SIZE if min_size is None else min_size
+    require_whole("min_size", min_size, MIN_ROWS // 2, 10**9)
+    linker = Linker.of(x, graph, k, metric, seed, _MOST_LAYERS)
+    n = len(linker.points)
+    if n < 2 * min_size:
+        raise InputError(
+            f"segments of {min_size:,} rows need at least {2 * min_size:,} rows, not {n:,}"
+        )
+
+    splitter = Splitter(linker, statistic, search == "circular", min_size, alpha)
+    candidates = splitter.candidates()
+    changes = splitter.confirmed(candidates)
+    if not changes or not dependence:
+        return Changes(changes, dependent=False)
+    views, cuts = views_of(linker.points), [change.location for change in changes]
+    if are_dependent(views, cuts) or links_neighbours_in_time(splitter.whole_graph, cuts):
+        return Changes(breaks(views, candidates, min_size, alpha), dependent=True)
+    edges = [0, *cuts, n]
+    ranked = map(_ranked, [views] * len(changes), changes, edges, edges[2:])
+    return Changes(ranked, dependent=False)
+
+
+def _ranked(views: Floats, change: Change, start: int, stop: int) -> Change:
+    """The change with evidence that keeps growing with its size, if the graph's does not."""
+    if change.log10_p > _SATURATED or not views.shape[1]:
+        return change
+    by_size = break_at(views, start, change.location, stop, views.size)
+    return min(change, by_size, key=lambda each: each.log10_p)

@@ -1,0 +1,81 @@
+"""Binary and circular binary segmentation, for rows that are independent between changes.
+
+A stretch of `m` of the `n` rows is tested at the level `alpha m / n`. Stretches without a change
+do not overlap, so their levels add up to `alpha` at most.
+"""
+
+import math
+
+from gseg_monitor.arrays import Ints
+from gseg_monitor.scans.analytic import AnalyticNull
+from gseg_monitor.scans.linking import Linker
+from gseg_monitor.scans.options import Bounds
+from gseg_monitor.scans.search import Peak, Search, checked_bounds, edges_of
+from gseg_monitor.scans.segments.changes import Change, Verdict, thinned
+
+
+class Splitter:
+    def __init__(
+        self, linker: Linker, statistic: str, circular: bool, min_size: int, alpha: float
+    ) -> None:
+        self._linker, self._n = linker, len(linker.points)
+        self._statistic, self._circular = statistic, circular
+        self._min_size, self._log10_alpha = min_size, math.log10(alpha)
+        self.whole_graph = linker.graph(0, self._n)
+
+    def candidates(self) -> list[int]:
+        found, stretches = [], [(0, self._n)]
+        while stretches:
+            start, stop = stretches.pop()
+            if cuts := self._cuts(start, stop):
+                found += cuts
+                stretches += zip([start, *cuts], [*cuts, stop], strict=True)
+        return sorted(found)
+
+    def confirmed(self, candidates: list[int]) -> list[Change]:
+        """A cut made while other changes were in its stretch may be misplaced, or needless."""
+        return thinned(candidates, 0, self._n, self._judge)
+
+    def _cuts(self, start: int, stop: int) -> list[int]:
+        rows = stop - start
+        if rows < 2 * self._min_size:
+            return []
+        edges, middle = self._edges(start, stop), self._middle(rows)
+        tests = [self._test(rows, edges, middle, interval=False, share=1 / 2)]
+        if self._circular:
+            # Short intervals are far more skewed, and would raise the threshold of the long ones.
+            for lengths in (middle, (self._min_size, middle[0])):
+                tests.append(self._test(rows, edges, lengths, interval=True, share=1 / 4))
+        log10_p, peak = min(tests, key=lambda test: test[0])
+        if log10_p > self._log10_alpha:
+            return []
+        ends = [end for end in (peak.start, peak.stop) if min(end, rows - end) >= self._min_size]
+        return [start + end for end in ends] or [self._judge(start, stop).location]
+
+    def _judge(self, start: int, stop: int) -> Verdict:
+        rows, edges = stop - start, self._edges(start, stop)
+        anywhere, middle = (
+            self._test(rows, edges, bounds, interval=False, share=1 / 2)
+            for bounds in ((self._min_size, rows - self._min_size), self._middle(rows))
+        )
+        peak = (anywhere if anywhere[0] <= self._log10_alpha else middle)[1]
+        change = Change(start + peak.start, peak.score, min(anywhere[0], middle[0]), "graph")
+        stands = change.log10_p <= self._log10_alpha
+        return Verdict(change.location, -change.log10_p, change if stands else None)
+
+    def _edges(self, start: int, stop: int) -> Ints:
+        whole = stop - start == self._n
+        return edges_of(self.whole_graph if whole else self._linker.graph(start, stop))
+
+    def _middle(self, rows: int) -> Bounds:
+        margin = max(checked_bounds(rows, None)[0], self._min_size)
+        return margin, rows - margin
+
+    def _test(
+        self, rows: int, edges: Ints, bounds: Bounds, *, interval: bool, share: float
+    ) -> tuple[float, Peak]:
+        """The best of a scan, with its `log10_p` adjusted for its share of the stretch's level."""
+        search = Search.of(rows, edges, self._statistic, bounds, interval)
+        peak = search.peak(edges)
+        log_p = AnalyticNull(search, skewed=True).log_p(peak.score)
+        return (log_p - math.log(share * rows / self._n)) / math.log(10), peak

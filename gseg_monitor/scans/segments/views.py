@@ -1,0 +1,68 @@
+"""Rows of any kind as a few series of numbers, in which trends and dependence can be seen."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gseg_monitor.arrays import Floats
+from gseg_monitor.graphs.points import Blend, Points
+from gseg_monitor.graphs.vectors import Vectors
+
+_MAX_COLUMNS = 256
+_LANDMARKS = 128
+_AXES = 4
+_WEAKEST_AXIS = 0.05
+"""As a share of the first one's variance. Weaker axes hold little but the sample's noise."""
+_SPIKE_SIZE = 3
+"""How many large moves away from the median of its five rows a spike lies."""
+
+
+def views_of(points: Points) -> Floats:
+    """The rows' own columns and their principal axes, without spikes and with unit variance."""
+    parts = points.parts if isinstance(points, Blend) else [points]
+    views = [
+        part.columns.T
+        for part in parts
+        if isinstance(part, Vectors) and len(part.columns) <= _MAX_COLUMNS
+    ]
+    if not isinstance(points, Vectors) or len(points.columns) > 2:
+        views.append(_principal_axes(points))
+    return _standardised(_without_spikes(np.hstack(views)))
+
+
+def roughness_of(views: Floats) -> Floats:
+    """One view, whose level follows the spread of the rows. The root evens out its skew."""
+    moves = np.sqrt(np.linalg.norm(np.diff(views, axis=0), axis=1, keepdims=True))
+    return _standardised(np.vstack([moves[:1], moves]).round(6))
+
+
+def large_moves(views: Floats) -> Floats:
+    """For each view, the move from one row to the next that nine in ten stay within."""
+    return np.asarray(np.quantile(np.abs(np.diff(views, axis=0)), 0.9, axis=0))
+
+
+def _principal_axes(points: Points) -> Floats:
+    """Classical scaling, from the distances to a sample of the rows."""
+    n = len(points)
+    landmarks = np.random.default_rng(0).permutation(n)[:_LANDMARKS]
+    count = len(landmarks)
+    distances = points[np.r_[landmarks, np.arange(n)]].distances(0, count)[:, count:]
+    # In many dimensions a landmark's distance from itself would make it an outlier.
+    distances[np.arange(count), landmarks] = np.partition(distances, 1, axis=1)[:, 1]
+    squares = (distances.T / (distances.max() or 1)) ** 2
+    squares = _without_spikes(squares - squares.mean(axis=1, keepdims=True))
+    squares -= squares.mean(axis=0)
+    variances, axes = np.linalg.eigh(squares.T @ squares)
+    return np.asarray(squares @ axes[:, variances > _WEAKEST_AXIS * variances[-1]][:, -_AXES:])
+
+
+def _without_spikes(series: Floats) -> Floats:
+    padded = np.pad(series, ((2, 2), (0, 0)), mode="reflect")
+    medians = np.median(sliding_window_view(padded, 5, axis=0), axis=2)
+    return np.where(np.abs(series - medians) > _SPIKE_SIZE * large_moves(series), medians, series)
+
+
+def _standardised(series: Floats) -> Floats:
+    """Constant columns are left out."""
+    series = series[:, np.ptp(series, axis=0) > 0]
+    series = series / np.abs(series).max(axis=0)
+    return np.asarray((series - series.mean(axis=0)) / series.std(axis=0))
