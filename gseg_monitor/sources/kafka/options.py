@@ -8,6 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from gseg_monitor.errors import InputError
 from gseg_monitor.options import ConfigPath, Duration, Name, Options, Secret, TlsOptions
 
+SMALLEST_STATE_MESSAGE = 2_000
+
 _LONGEST_TOPIC = 249
 _NOT_IN_TOPIC = re.compile(r"[^A-Za-z0-9._-]")
 
@@ -58,11 +60,18 @@ class ClusterOptions(Options):
     ]
     """Some of the cluster's brokers, each as HOST:PORT."""
     tls: TlsOptions | None = None
-    """Turns TLS on. `tls: {}` trusts the system's certificates."""
+    """Turns TLS on. With no entries it trusts the system's certificates."""
     sasl: SaslOptions | None = None
     """Turns SASL on."""
     api_version: Annotated[str, AfterValidator(_version)] | None = None
     """The brokers' version. Only Kafka 0.9, which cannot be asked, needs it."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_tls_is_on(cls, fields: object) -> object:
+        if isinstance(fields, dict) and fields.get("tls", {}) is None:
+            return fields | {"tls": {}}
+        return fields
 
 
 class DeadLetterOptions(Options):
@@ -101,7 +110,7 @@ class KafkaSourceOptions(ClusterOptions):
     """The compacted topic through which state travels. By default `gseg-state-GROUP-TOPIC`."""
     state_every: Duration = 10.0
     """The least time between two copies of a partition's state to the state topic."""
-    state_message_bytes: int = Field(default=500_000, ge=2_000, le=1_000_000)
+    state_message_bytes: int = Field(default=500_000, ge=SMALLEST_STATE_MESSAGE, le=1_000_000)
     """The largest message to the state topic. A lower limit that the brokers report wins."""
     session_timeout: Annotated[Duration, Field(ge=1, le=300)] = 30.0
     """How long a daemon may be silent before the others take its partitions."""

@@ -1,0 +1,116 @@
+"""The bounded queue between the threads that talk to Kafka and the daemon's."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gseg_monitor.errors import InputError
+from gseg_monitor.sources.kafka.checkpoints import Progress
+from gseg_monitor.sources.kafka.tenure import Tenure
+from gseg_monitor.sources.source import PartitionState, Revoked
+
+_MOST_BYTES = 2**26
+
+
+@dataclass(frozen=True, slots=True)
+class Fetched:
+    """Consecutive messages of one partition, column by column. There may be none."""
+
+    tenure: Tenure
+    next: Progress
+    offsets: Sequence[int] = ()
+    timestamps: Sequence[int | None] = ()
+    keys: Sequence[bytes | None] = ()
+    values: Sequence[bytes] = ()
+    size: int = 0
+
+    @classmethod
+    def of(cls, tenure: Tenure, next: Progress, messages: Sequence[Any]) -> "Fetched":
+        kept = [message for message in messages if message.value is not None]  # Not deletions.
+        values = [message.value for message in kept]
+        return cls(
+            tenure,
+            next,
+            [message.offset for message in kept],
+            [message.timestamp for message in kept],
+            [message.key for message in kept],
+            values,
+            sum(map(len, values)),
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class TakenOver:
+    tenure: Tenure
+    state: PartitionState | None
+
+
+Notice = TakenOver | Revoked | InputError
+
+
+class Inbox:
+    def __init__(self, on_room: Callable[[], None]) -> None:
+        self.rows = 0
+        self._on_room = on_room
+        self._items: deque[Fetched | Notice] = deque()
+        self._size = 0
+        self._notices = 0
+        self._wanted = 1
+        self._woken = False
+        self._changed = threading.Condition()
+
+    @property
+    def is_full(self) -> bool:
+        return self.rows >= self._wanted or self._size >= _MOST_BYTES
+
+    def put(self, item: Fetched | Notice) -> None:
+        with self._changed:
+            self._items.append(item)
+            self._count(item, 1)
+            self._changed.notify()
+
+    def wake(self) -> None:
+        with self._changed:
+            self._woken = True
+            self._changed.notify()
+
+    def take(
+        self, timeout: float, rows: int, more_to_come: Callable[[], bool]
+    ) -> list[Fetched] | Notice:
+        """The next notice, or about `rows` of the messages before it.
+
+        With a backlog it waits for that many, since each stream costs a call in every batch.
+        """
+
+        def is_ready() -> bool:
+            enough = self.is_full or bool(self._items and not more_to_come())
+            return enough or self._woken or self._notices > 0
+
+        with self._changed:
+            self._wanted, was_full = rows, self.is_full
+            if was_full and not self.is_full:
+                self._on_room()
+            self._changed.wait_for(is_ready, timeout)
+            self._woken, was_full = False, self.is_full
+            taken: list[Fetched] = []
+            while self._items and rows > 0:
+                item = self._items[0]
+                if taken and not isinstance(item, Fetched):
+                    break
+                self._count(self._items.popleft(), -1)
+                if not isinstance(item, Fetched):
+                    return item
+                taken.append(item)
+                rows -= len(item.values)
+            if was_full:
+                self._on_room()
+            return taken
+
+    def _count(self, item: Fetched | Notice, sign: int) -> None:
+        if isinstance(item, Fetched):
+            self.rows += sign * len(item.values)
+            self._size += sign * item.size
+        else:
+            self._notices += sign

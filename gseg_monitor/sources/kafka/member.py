@@ -1,0 +1,111 @@
+"""Membership of the consumer group, and the offsets that only a member may commit."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition
+from kafka.errors import CommitFailedError, RebalanceInProgressError
+from kafka.structs import OffsetAndMetadata
+
+from gseg_monitor.sources.kafka.checkpoints import Pointer
+from gseg_monitor.sources.kafka.clients import TIMEOUT_MS, connect, version_of
+from gseg_monitor.sources.kafka.options import KafkaSourceOptions
+
+FETCH_WAIT_MS = 1_000
+
+
+class Rebalanced(Exception):
+    """The group has moved on, so what was begun under the last assignment is void."""
+
+
+class Member(ConsumerRebalanceListener):  # type: ignore[misc]
+    """The group's consumer. Two threads take turns with it.
+
+    An assignment only takes effect within a poll, so it cannot change during any other turn.
+    """
+
+    def __init__(self, options: KafkaSourceOptions, on_assigned: Callable[[], None]) -> None:
+        self.term = object()
+        """Stands for the present assignment. Each rebalance replaces it."""
+        self.assigned: frozenset[int] | None = None
+        """None during a rebalance."""
+        self.consumer = connect(KafkaConsumer, options, **_settings(options))
+        self._topic = options.topic
+        self._on_assigned = on_assigned
+        self._lock = threading.Lock()
+        self._next_in_line = threading.Lock()
+        self.consumer.subscribe([options.topic], listener=self)
+
+    @contextmanager
+    def turn(self, term: object = None) -> Iterator[Any]:
+        """The consumer, provided that `term`, if given, still holds."""
+        # The second lock keeps the thread that polls from taking every turn.
+        with self._next_in_line:
+            self._lock.acquire()
+        try:
+            if term is not None and (term is not self.term or self.assigned is None):
+                raise Rebalanced
+            yield self.consumer
+        finally:
+            self._lock.release()
+
+    def place(self, partition: int) -> TopicPartition:
+        return TopicPartition(self._topic, partition)
+
+    def committed(self, term: object, partitions: Iterable[int]) -> dict[int, OffsetAndMetadata]:
+        with self.turn(term) as consumer:
+            found = {n: consumer.committed(self.place(n), True, TIMEOUT_MS) for n in partitions}
+        return {partition: commit for partition, commit in found.items() if commit is not None}
+
+    def commit(self, term: object, commits: Mapping[int, tuple[int, Pointer]]) -> None:
+        """This is the fence: the brokers refuse a commit from an earlier generation of the group.
+
+        They do not ask who holds the partition in the present one. The check of `term` does.
+        """
+        offsets = {
+            self.place(partition): OffsetAndMetadata(offset, pointer.encode(), -1)
+            for partition, (offset, pointer) in commits.items()
+        }
+        with self.turn(term) as consumer:
+            try:
+                consumer.commit(offsets, TIMEOUT_MS)
+            except (CommitFailedError, RebalanceInProgressError):
+                raise Rebalanced from None
+
+    def close(self) -> None:
+        with self.turn() as consumer:
+            consumer.close(autocommit=False, timeout_ms=1_000)
+
+    def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+        self.term, self.assigned = object(), None
+
+    def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
+        for place in assigned:
+            self.consumer.pause(place)
+            self.consumer.seek(place, 0)  # Any position keeps the library from choosing one.
+        self.term, self.assigned = object(), frozenset(place.partition for place in assigned)
+        self._on_assigned()
+
+
+def _settings(options: KafkaSourceOptions) -> dict[str, Any]:
+    session_ms = int(1000 * options.session_timeout)
+    version = version_of(options)
+    has_transactions = version is None or version >= (0, 11)
+    return {
+        "group_id": options.group,
+        "enable_auto_commit": False,
+        "auto_offset_reset": "none",
+        "allow_auto_create_topics": False,
+        "isolation_level": "read_committed" if has_transactions else "read_uncommitted",
+        "session_timeout_ms": session_ms,
+        "max_poll_interval_ms": session_ms,
+        "heartbeat_interval_ms": min(session_ms // 5, 3_000),
+        "metadata_max_age_ms": 30_000,  # New partitions are noticed this soon.
+        "fetch_max_wait_ms": FETCH_WAIT_MS,
+        "fetch_max_bytes": 2**24,
+        "max_partition_fetch_bytes": 2**21,
+        "max_poll_records": 10_000,
+        "metrics_enabled": False,
+    }

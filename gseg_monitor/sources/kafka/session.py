@@ -1,0 +1,168 @@
+"""The thread that connects, follows rebalances, publishes state and watches the brokers."""
+
+import logging
+import time
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import Any
+
+from kafka import KafkaConsumer
+from kafka.errors import InvalidSessionTimeoutError, KafkaError
+
+from gseg_monitor.background import in_background
+from gseg_monitor.backoff import Backoff
+from gseg_monitor.errors import InputError
+from gseg_monitor.failures import Unavailable
+from gseg_monitor.sources.kafka.checkpoints import Pointer
+from gseg_monitor.sources.kafka.clients import TIMEOUT_MS, connect, wording
+from gseg_monitor.sources.kafka.fetching import Fetcher
+from gseg_monitor.sources.kafka.handover import Handover
+from gseg_monitor.sources.kafka.inbox import TakenOver
+from gseg_monitor.sources.kafka.member import Member, Rebalanced
+from gseg_monitor.sources.kafka.shared import Shared
+from gseg_monitor.sources.kafka.state_topic import StateTopic
+from gseg_monitor.sources.kafka.tenure import Tenure, partition_name
+from gseg_monitor.sources.source import Revoked
+
+_CHECK_EVERY = 4.0
+_RETRY_AFTER = 0.5
+_LONGEST_BACKOFF = 5.0
+
+_log = logging.getLogger(__name__)
+
+
+def stay_connected(shared: Shared) -> None:
+    """Run one session after another until the source is closed."""
+    backoff = Backoff(_LONGEST_BACKOFF)
+    while not shared.closing.is_set():
+        try:
+            with ExitStack() as clients:
+                Session(shared, clients).run()
+        except InputError as error:
+            shared.inbox.put(error)
+            return
+        except Exception as error:
+            problem = _problem(shared, error)
+            if problem != shared.problem and not isinstance(error, KafkaError | Unavailable):
+                _log.error("the Kafka client failed, and is being replaced", exc_info=error)
+            shared.problem = problem
+        backoff.fail(time.monotonic())
+        shared.closing.wait(backoff.until - time.monotonic())
+
+
+def _problem(shared: Shared, error: Exception) -> str:
+    if isinstance(error, Unavailable):
+        return str(error)
+    if isinstance(error, InvalidSessionTimeoutError):
+        return "the brokers refuse this session_timeout: see their group.min.session.timeout.ms"
+    return f"cannot read the Kafka topic {shared.options.topic}: {wording(error)}"
+
+
+class Session:
+    """One set of clients. Trouble that lasts, or any fault in polling, ends it."""
+
+    def __init__(self, shared: Shared, clients: ExitStack) -> None:
+        options = shared.options
+        self._shared = shared
+        self._topic = clients.enter_context(closing(StateTopic(options)))
+        # A connection of its own, since the group's is taken up by fetches that wait.
+        self._probe = clients.enter_context(
+            connect(KafkaConsumer, options, allow_auto_create_topics=False, metrics_enabled=False)
+        )
+        self._member = clients.enter_context(closing(Member(options, shared.wake_session.set)))
+        self._handover = Handover(options, self._member, self._topic)
+        fetcher = Fetcher(shared, self._member)
+        self._fetching = in_background(fetcher.run)
+        self._fetching.add_done_callback(lambda _: shared.wake_session.set())
+        clients.callback(self._fetching.exception)  # Waits for its end.
+        clients.callback(fetcher.stop)
+        self._settled: object = None
+        self._check_at = 0.0
+        self._well_at = self._member_at = time.monotonic()
+        for tenure in shared.tenures:
+            # The trouble may have cost the state topic its data, so write all parts again.
+            tenure.checkpoint = replace(tenure.checkpoint, parts={})
+
+    def run(self) -> None:
+        shared = self._shared
+        while not shared.closing.is_set():
+            shared.wake_session.clear()
+            if self._fetching.done():
+                self._fetching.result()
+            pause = self._try_round()
+            if not shared.closing.is_set():
+                shared.wake_session.wait(pause)
+        if shared.problem is None and self._settled is self._member.term:
+            self._publish(shared.tenures)
+
+    def _try_round(self) -> float:
+        """The seconds until the next one."""
+        try:
+            self._round()
+        except Rebalanced:
+            return _RETRY_AFTER
+        except (KafkaError, Unavailable) as error:
+            self._shared.problem = _problem(self._shared, error)
+            self._check_at = 0.0
+            if time.monotonic() - self._well_at > self._shared.options.session_timeout:
+                raise
+            return _RETRY_AFTER
+        self._well_at = time.monotonic()
+        due = [each.due_at for each in self._shared.tenures if each.newest]
+        return max(min([self._check_at, *due]) - time.monotonic(), 0.05)
+
+    def _round(self) -> None:
+        if time.monotonic() >= self._check_at:
+            self._check_brokers()
+        if self._member.assigned is None:
+            # A rebalance may wait one time-out for a member that has died.
+            if time.monotonic() - self._member_at > 2 * self._shared.options.session_timeout + 10:
+                raise Unavailable(f"cannot join the consumer group {self._shared.options.group}")
+            return
+        if self._settled is not self._member.term:
+            self._settle()
+            self._check_brokers()
+        self._member_at = now = time.monotonic()
+        self._publish(tuple(each for each in self._shared.tenures if each.due_at <= now))
+        self._shared.problem = None
+
+    def _check_brokers(self) -> None:
+        """Polling says nothing when the brokers are gone. Asking for the ends does."""
+        partitions = [tenure.partition for tenure in self._shared.tenures] or [0]
+        ends = self._probe.end_offsets(list(map(self._member.place, partitions)), TIMEOUT_MS)
+        for tenure in self._shared.tenures:
+            tenure.end = ends[self._member.place(tenure.partition)]
+        self._check_at = time.monotonic() + _CHECK_EVERY
+
+    def _settle(self) -> None:
+        """Keep the partitions that nobody else has claimed meanwhile, and take over the rest."""
+        shared = self._shared
+        with self._member.turn():
+            term, assigned = self._member.term, sorted(self._member.assigned or ())
+        commits = self._member.committed(term, assigned)
+        for tenure in shared.tenures:
+            if self._is_still_held(tenure, commits.get(tenure.partition)):
+                tenure.term = term
+            else:
+                shared.tenures = tuple(each for each in shared.tenures if each is not tenure)
+                shared.inbox.put(Revoked(partition_name(shared.options.topic, tenure.partition)))
+        shared.wake_fetcher.set()
+        for partition in sorted(set(assigned) - {each.partition for each in shared.tenures}):
+            local = shared.local.get(partition_name(shared.options.topic, partition))
+            tenure, state = self._handover.take_over(term, partition, commits.get(partition), local)
+            shared.tenures += (tenure,)
+            shared.inbox.put(TakenOver(tenure, state))
+        self._settled = term
+        _log.info(
+            f"group {shared.options.group}: this daemon now reads {shared.options.topic}, "
+            f"partitions: {', '.join(map(str, assigned)) or 'none'}"
+        )
+
+    def _is_still_held(self, tenure: Tenure, commit: Any) -> bool:
+        pointer = Pointer.decode(commit.metadata) if commit else None
+        ours = pointer is not None and pointer.owner == tenure.owner
+        return ours and tenure.state_partition < self._topic.partitions
+
+    def _publish(self, tenures: tuple[Tenure, ...]) -> None:
+        if states := {tenure: state for tenure in tenures if (state := tenure.newest)}:
+            self._handover.publish(self._settled, states)

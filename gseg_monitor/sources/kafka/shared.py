@@ -1,0 +1,30 @@
+"""What a source's threads have in common. It outlasts each connection to the brokers."""
+
+import threading
+from dataclasses import dataclass, field
+
+from gseg_monitor.sources.kafka.checkpoints import Progress
+from gseg_monitor.sources.kafka.inbox import Inbox
+from gseg_monitor.sources.kafka.options import KafkaSourceOptions
+from gseg_monitor.sources.kafka.tenure import Tenure
+
+
+@dataclass(slots=True)
+class Shared:
+    options: KafkaSourceOptions
+    problem: str | None
+    inbox: Inbox = field(init=False)
+    tenures: tuple[Tenure, ...] = ()
+    local: dict[str, Progress] = field(default_factory=dict)
+    """How far the state on this daemon's disk has read each partition, at the least."""
+    lost_records: int = 0
+    closing: threading.Event = field(default_factory=threading.Event)
+    wake_fetcher: threading.Event = field(default_factory=threading.Event)
+    wake_session: threading.Event = field(default_factory=threading.Event)
+
+    def __post_init__(self) -> None:
+        self.inbox = Inbox(on_room=self.wake_fetcher.set)
+
+    @property
+    def unfetched(self) -> int:
+        return sum(tenure.lag for tenure in self.tenures)

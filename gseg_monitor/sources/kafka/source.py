@@ -1,0 +1,152 @@
+"""A Kafka topic as the daemon sees it. No call waits for a broker beyond its own time limit."""
+
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Future, wait
+from functools import partial
+
+from gseg_monitor.background import in_background
+from gseg_monitor.errors import InputError
+from gseg_monitor.failures import Unavailable
+from gseg_monitor.sources.kafka.checkpoints import Progress
+from gseg_monitor.sources.kafka.dead_letters import DeadLetters
+from gseg_monitor.sources.kafka.decoding import Decoder, SplitKeyWatch
+from gseg_monitor.sources.kafka.inbox import Fetched, TakenOver
+from gseg_monitor.sources.kafka.options import KafkaSourceOptions
+from gseg_monitor.sources.kafka.session import stay_connected
+from gseg_monitor.sources.kafka.shared import Shared
+from gseg_monitor.sources.kafka.tenure import Tenure, partition_name
+from gseg_monitor.sources.source import (
+    Assigned,
+    Batch,
+    Health,
+    PartitionState,
+    Position,
+    Revoked,
+)
+from gseg_monitor.tables.columns import Columns
+from gseg_monitor.tables.rejections import Rejection
+
+_BACKLOG_ROWS = 2_000
+_CLOSE_WITHIN, _CLOSE_IN_TROUBLE_WITHIN = 4.0, 0.5
+_DEAD_LETTER_RETRY = 1.0
+
+_log = logging.getLogger(__name__)
+
+
+class KafkaSource:
+    ended = False
+
+    def __init__(self, options: KafkaSourceOptions, columns: Columns) -> None:
+        self._options = options
+        self._columns = columns
+        self._shared = Shared(options, problem=f"joining the consumer group {options.group}")
+        self._session: Future[None] | None = None
+        self._offered: dict[str, Tenure] = {}
+        self._decoders: dict[str, Decoder] = {}
+        self._split_keys = SplitKeyWatch()
+        self._dead_letters = options.dead_letters and DeadLetters(options, options.dead_letters)
+        self._dead_letter_problem: str | None = None
+        self._waiting: tuple[list[Batch], Future[None]] | None = None
+        """Batches that are held back until their dead letters are safe."""
+
+    def open(self, positions: Mapping[str, Position]) -> None:
+        self._shared.local = {name: Progress.of(each) for name, each in positions.items()}
+        self._session = in_background(partial(stay_connected, self._shared))
+
+    def poll(self, timeout: float, rows: int) -> Sequence[Batch | Assigned | Revoked]:
+        if self._waiting:
+            return self._release(*self._waiting, timeout)
+        shared = self._shared
+        taken = shared.inbox.take(timeout, rows, lambda: shared.unfetched >= _BACKLOG_ROWS)
+        if isinstance(taken, InputError):
+            raise taken
+        if isinstance(taken, TakenOver):
+            name = self._name(taken.tenure)
+            self._offered[name] = taken.tenure
+            return [Assigned(name, taken.state)]
+        if isinstance(taken, Revoked):
+            self._decoders.pop(taken.partition, None)
+            return [taken]
+        batches = self._decode(taken)
+        rejected = [rejection for batch in batches for rejection in batch.rejected]
+        if rejected and self._dead_letters:
+            keeping = in_background(partial(self._keep, self._dead_letters, rejected))
+            return self._release(batches, keeping, timeout)
+        return batches
+
+    def resume(self, partition: str, position: Position | None) -> None:
+        tenure = self._offered.pop(partition)
+        stored = Progress.of(position) if position else None
+        start = stored if stored and stored.epoch >= tenure.start.epoch else tenure.start
+        self._decoders[partition] = Decoder(self._options, self._columns, tenure, position)
+        # An empty batch has the daemon publish its state even if no message ever comes.
+        self._shared.inbox.put(Fetched(tenure, start))
+        tenure.next = start
+        self._shared.wake_fetcher.set()
+
+    def publish(self, partition: str, state: PartitionState) -> None:
+        self._shared.local[partition] = Progress.of(state.position)
+        if decoder := self._decoders.get(partition):
+            decoder.tenure.offer(state)
+            self._shared.wake_session.set()
+
+    def acknowledge(self, partition: str, position: Position) -> None:
+        """The offset is committed later, together with the state that `publish` was given."""
+
+    @property
+    def health(self) -> Health:
+        shared = self._shared
+        return Health(
+            shared.problem or self._dead_letter_problem,
+            lag_records=None if shared.problem else shared.unfetched + shared.inbox.rows,
+            lost_records=shared.lost_records,
+        )
+
+    def wake(self) -> None:
+        self._shared.inbox.wake()
+
+    def close(self) -> None:
+        shared = self._shared
+        shared.closing.set()
+        shared.wake_session.set()
+        if self._session:
+            wait([self._session], _CLOSE_IN_TROUBLE_WITHIN if shared.problem else _CLOSE_WITHIN)
+        if any(tenure.newest for tenure in shared.tenures):
+            _log.warning(
+                f"the newest state of {self._options.topic} is only on this disk. Another daemon "
+                f"would start from the copy before it, and send the events since then again"
+            )
+        if self._dead_letters:
+            self._dead_letters.close()
+
+    def _name(self, tenure: Tenure) -> str:
+        return partition_name(self._options.topic, tenure.partition)
+
+    def _decode(self, taken: Sequence[Fetched]) -> list[Batch]:
+        batches = []
+        for decoder in self._decoders.values():
+            if run := [fetched for fetched in taken if fetched.tenure is decoder.tenure]:
+                batches.append(decoder.decode(run))
+                self._split_keys.see(batches[-1])
+        return batches
+
+    def _keep(self, dead_letters: DeadLetters, rejected: Sequence[Rejection]) -> None:
+        while not self._shared.closing.is_set():
+            try:
+                dead_letters.write(rejected)
+            except Unavailable as error:
+                self._dead_letter_problem = f"paused until the dead letters are kept: {error}"
+                time.sleep(_DEAD_LETTER_RETRY)
+            else:
+                self._dead_letter_problem = None
+                return
+
+    def _release(self, batches: list[Batch], keeping: Future[None], timeout: float) -> list[Batch]:
+        if wait([keeping], timeout).not_done:
+            self._waiting = batches, keeping
+            return []
+        self._waiting = None
+        keeping.result()
+        return batches

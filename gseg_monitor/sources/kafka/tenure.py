@@ -1,0 +1,54 @@
+"""One daemon's hold on one partition, from taking it over until it is revoked."""
+
+import secrets
+import threading
+from dataclasses import dataclass, field
+
+from gseg_monitor.sources.kafka.checkpoints import Checkpoint, Piece, Progress
+from gseg_monitor.sources.source import PartitionState
+
+
+def partition_name(topic: str, partition: int) -> str:
+    return f"{topic}-{partition}"
+
+
+@dataclass(eq=False, slots=True)
+class Tenure:
+    """The daemon's thread, the fetcher and the session all share it."""
+
+    partition: int
+    state_partition: int
+    start: Progress
+    """Where to read on, unless the daemon's state is of the same epoch."""
+    checkpoint: Checkpoint
+    """The last one that is known to be committed."""
+    pieces: set[Piece]
+    """All that may be in the state topic, this daemon's or not."""
+    owner: str = field(default_factory=lambda: secrets.token_hex(8))
+    attempts: int = 0
+
+    newest: PartitionState | None = None
+    """The daemon's last durable state, until it has been published."""
+    due_at: float = 0.0
+
+    term: object = None
+    """The latest of the group's assignments in which the partition was still this daemon's."""
+    next: Progress | None = None
+    """The next message to fetch. None until the daemon has resumed."""
+    end: int = 0
+    """The offset after the partition's last message, as last seen."""
+
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    @property
+    def lag(self) -> int:
+        return max(self.end - (self.next or self.start).offset, 0)
+
+    def offer(self, state: PartitionState) -> None:
+        with self._lock:
+            self.newest = state
+
+    def withdraw(self, published: PartitionState) -> None:
+        with self._lock:
+            if self.newest is published:
+                self.newest = None

@@ -1,0 +1,93 @@
+"""Making sure that the topic exists, and that the state topic is fit for its job."""
+
+import logging
+from typing import Any
+
+from kafka import KafkaAdminClient
+from kafka.admin import ConfigResource
+from kafka.errors import (
+    IncompatibleBrokerVersion,
+    KafkaError,
+    TopicAlreadyExistsError,
+    TopicAuthorizationFailedError,
+    for_code,
+)
+
+from gseg_monitor.failures import Unavailable
+from gseg_monitor.sources.kafka.clients import TIMEOUT_MS, connect, wording
+from gseg_monitor.sources.kafka.options import SMALLEST_STATE_MESSAGE, KafkaSourceOptions
+
+# Small segments and brief tombstones, since the open segment is never compacted and a takeover
+# reads all that is left.
+STATE_TOPIC_CONFIG = {
+    "cleanup.policy": "compact",
+    "segment.bytes": str(64 * 2**20),
+    "delete.retention.ms": "3600000",
+}
+
+_log = logging.getLogger(__name__)
+
+
+def prepare_topics(options: KafkaSourceOptions) -> tuple[int, int]:
+    """The state topic's number of partitions, and the size of the largest message to send it."""
+    state_topic = options.state_topic_name
+    with connect(KafkaAdminClient, options, request_timeout_ms=2 * TIMEOUT_MS) as admin:
+        if not (partitions := _partitions(admin, options.topic)):
+            raise Unavailable(f"the Kafka topic {options.topic} does not exist yet")
+        if not _partitions(admin, state_topic):
+            _create(admin, state_topic, len(partitions), len(partitions[0]["replica_nodes"]))
+        if not (state_partitions := _partitions(admin, state_topic)):
+            raise Unavailable(f"the state topic {state_topic} does not exist yet")
+        limit = _check_settings(admin, state_topic) or options.state_message_bytes
+    return len(state_partitions), min(limit, options.state_message_bytes)
+
+
+def _partitions(admin: Any, topic: str) -> list[dict[str, Any]]:
+    (description,) = admin.describe_topics([topic])
+    error = for_code(description["error_code"])
+    if error is TopicAuthorizationFailedError:
+        raise Unavailable(f"this user has no permission for the Kafka topic {topic}")
+    return list(description["partitions"])
+
+
+def _create(admin: Any, topic: str, partitions: int, replicas: int) -> None:
+    shape = {"num_partitions": partitions, "replication_factor": replicas}
+    try:
+        admin.create_topics({topic: shape | {"configs": STATE_TOPIC_CONFIG}})
+        _log.info(f"created the state topic {topic}")
+    except TopicAlreadyExistsError:
+        pass
+    except KafkaError as error:
+        if isinstance(error, IncompatibleBrokerVersion) and _partitions(admin, topic):
+            return  # A broker too old for the request makes a topic on being asked about it.
+        raise Unavailable(
+            f"the state topic {topic} does not exist and cannot be created ({wording(error)}): "
+            f"create it with cleanup.policy=compact"
+        ) from None
+
+
+def _check_settings(admin: Any, topic: str) -> int | None:
+    """The topic's limit on a message's size, if the brokers tell it."""
+    try:
+        answer = admin.describe_configs([ConfigResource("topic", topic)], config_filter="all")
+        settings = {name: entry["value"] for name, entry in answer["topic"][topic].items()}
+    except (IncompatibleBrokerVersion, TopicAuthorizationFailedError):
+        settings = {}
+    if "cleanup.policy" not in settings:
+        _log.warning(
+            f"the brokers do not tell the settings of the state topic {topic}. Make sure that it "
+            f"has cleanup.policy=compact: otherwise it grows, and retention deletes live state"
+        )
+        return None
+    if settings["cleanup.policy"] != "compact":
+        raise Unavailable(
+            f"the state topic {topic} has cleanup.policy={settings['cleanup.policy']}, under "
+            f"which retention would delete live state: set cleanup.policy=compact"
+        )
+    limit = int(settings.get("max.message.bytes") or 0)
+    if 0 < limit < SMALLEST_STATE_MESSAGE:
+        raise Unavailable(
+            f"the state topic {topic} has max.message.bytes={limit}: "
+            f"raise it to at least {SMALLEST_STATE_MESSAGE}"
+        )
+    return limit

@@ -1,0 +1,83 @@
+"""Writing messages, and waiting until all replicas in step have them."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+from kafka import KafkaProducer
+from kafka.errors import KafkaError, MessageSizeTooLargeError
+
+from gseg_monitor.failures import Refused, Unavailable
+from gseg_monitor.sources.kafka.clients import connect, wording
+from gseg_monitor.sources.kafka.options import ClusterOptions
+
+Message = tuple[bytes, bytes | None]
+"""A key and its value. Without a value it deletes the key from a compacted topic."""
+
+_UNCONFIRMED_BYTES = 2**21
+
+
+class Writer:
+    """Connects when first used, and again after a failure. Messages keep their order."""
+
+    def __init__(
+        self, cluster: ClusterOptions, topic: str, timeout: float = 10.0, **settings: Any
+    ) -> None:
+        self._cluster = cluster
+        self._topic = topic
+        self._timeout = timeout
+        self._settings = settings
+        self._producer: Any = None
+
+    def write(self, messages: Iterable[Message], partition: int | None = None) -> None:
+        try:
+            self._send(messages, partition)
+        except KafkaError as error:
+            self.close()
+            reason = f"cannot write to the Kafka topic {self._topic}: "
+            if isinstance(error, MessageSizeTooLargeError):
+                raise Refused(f"{reason}a message is larger than the brokers allow") from None
+            if "update metadata" in str(error):
+                raise Unavailable(f"{reason}it does not exist, or no broker answers") from None
+            raise Unavailable(reason + wording(error)) from None
+
+    def close(self) -> None:
+        producer, self._producer = self._producer, None
+        if producer is not None:
+            # Messages that are still unsent make `close` raise before it has ended the thread.
+            with suppress(KafkaError):
+                producer.close(timeout=0)
+            producer._sender.force_close()
+            producer._closed = True
+
+    def _send(self, messages: Iterable[Message], partition: int | None) -> None:
+        producer = self._producer = self._producer or self._connect()
+        receipts, size = [], 0
+        for key, value in messages:
+            receipts.append(producer.send(self._topic, value, key, partition=partition))
+            size += len(key) + len(value or b"")
+            if size >= _UNCONFIRMED_BYTES:
+                self._confirm(receipts)
+                receipts, size = [], 0
+        self._confirm(receipts)
+
+    def _confirm(self, receipts: list[Any]) -> None:
+        for receipt in receipts:
+            receipt.get(self._timeout)
+
+    def _connect(self) -> Any:
+        timeout_ms = max(int(1000 * self._timeout), 2)
+        producer = connect(
+            KafkaProducer,
+            self._cluster,
+            acks="all",
+            enable_idempotence=False,  # Repeats do no harm, and it takes a permission of its own.
+            max_in_flight_requests_per_connection=1,
+            max_block_ms=timeout_ms,
+            request_timeout_ms=timeout_ms - 1,
+            delivery_timeout_ms=timeout_ms,
+            metrics_enabled=False,
+            **self._settings,
+        )
+        producer._unregister_cleanup()  # At exit it would wait for the brokers, and then raise.
+        return producer

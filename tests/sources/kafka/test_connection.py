@@ -1,0 +1,80 @@
+"""TLS, SASL, and what is said when the brokers cannot be reached."""
+
+import os
+import threading
+
+import pytest
+from kafka import KafkaConsumer
+
+from gseg_monitor.failures import Unavailable
+from gseg_monitor.sources.kafka import clients
+from tests.sources.kafka.stand_in import messages, readings, source_options
+from tests.support.brokers import Noida
+from tests.support.certificates import self_signed
+from tests.support.password_gate import PasswordGate
+
+pytestmark = pytest.mark.xdist_group("kafka")
+
+PASSWORD = "correct horse battery"
+
+
+def why_not(options, monkeypatch):
+    monkeypatch.setattr(clients, "TIMEOUT_MS", 1_500)
+    with pytest.raises(Unavailable) as failure:
+        clients.connect(KafkaConsumer, options)
+    return str(failure.value)
+
+
+def test_a_broker_that_comes_up_late_is_found(tmp_path, start):
+    broker = Noida(tmp_path)
+    daemon = start(broker, "late")
+    assert "refused" in daemon.wait_for_problem(f"cannot reach Kafka at {broker.address}").lower()
+    assert daemon.source.health.lag_records is None
+    with broker:
+        with broker.admin() as admin:
+            admin.create_topics(["late"])
+        broker.produce("late", messages(0, 60))
+        daemon.wait_for(readings(0, 60))
+        daemon.wait_ready().close()
+
+
+def test_failed_connections_leave_no_threads_or_sockets(tmp_path, monkeypatch):
+    options = source_options(Noida(tmp_path), "metrics")
+    monkeypatch.setattr(clients, "TIMEOUT_MS", 10)
+    threads, descriptors = threading.active_count(), len(os.listdir("/dev/fd"))  # noqa: PTH208
+    failures = []
+    for _ in range(20):
+        with pytest.raises(Unavailable) as failure:
+            clients.connect(KafkaConsumer, options)
+        failures.append(failure)
+    assert threading.active_count() < threads + 10
+    assert len(os.listdir("/dev/fd")) < descriptors + 20  # noqa: PTH208
+
+
+def test_an_untrusted_certificate_is_named_as_the_cause(apache, tmp_path, monkeypatch):
+    tls = {"ca_file": self_signed(tmp_path)[0]}
+    options = source_options(apache, "metrics", brokers=[apache.tls_address], tls=tls)
+    assert "certificate verify failed" in why_not(options, monkeypatch)
+
+
+def test_a_broker_that_hangs_up_leads_to_a_hint(apache, monkeypatch):
+    options = source_options(apache, "metrics", api_version=None)
+    assert "api_version suit the broker?" in why_not(options, monkeypatch)
+
+
+def test_sasl_logs_in_and_the_password_is_never_shown(noida, start, tmp_path, caplog, monkeypatch):
+    caplog.set_level("DEBUG")
+    topic = noida.new_topic()
+    noida.produce(topic, messages(0, 60))
+    (tmp_path / "password").write_text(PASSWORD + "\n")
+    with PasswordGate(noida.port, "monitor", PASSWORD) as gate:
+        sasl = {"username": "monitor", "password": {"file": tmp_path / "password"}}
+        daemon = start(noida, topic, brokers=[gate.address], sasl=sasl)
+        daemon.wait_for(readings(0, 60))
+        daemon.close()
+        assert gate.logins > 0
+        sasl["password"] = PASSWORD + "!"
+        wrong = source_options(noida, topic, brokers=[gate.address], sasl=sasl)
+        problem = why_not(wrong, monkeypatch)
+    assert "SaslAuthenticationFailed" in problem
+    assert PASSWORD not in problem + caplog.text + repr(wrong)
