@@ -71,16 +71,10 @@ class LiveView:
     def _sink_statuses(self) -> list[SinkStatus]:
         outbox = self._services.store.outbox
         backlog = outbox.backlog()
-        return [
-            SinkStatus(
-                sink.name,
-                sink.delivered,
-                sink.failures,
-                sink.refused,
-                sink.rate_limited,
-                sink.problem,
-                *backlog.get(sink.name, (0, None)),
-                outbox.dropped[sink.name],
-            )
-            for sink in self._services.dispatcher.health()
-        ]
+        statuses = []
+        for sink in self._services.dispatcher.health():
+            waiting, since = backlog.get(sink.name, (0, None))
+            totals = sink.delivered, sink.failures, sink.refused, sink.rate_limited
+            dropped = outbox.dropped[sink.name]
+            statuses.append(SinkStatus(sink.name, *totals, sink.problem, waiting, since, dropped))
+        return statuses

@@ -26,7 +26,9 @@ def test_a_change_in_appended_rows_raises_exactly_one_alert(tmp_path):
     path = tmp_path / "web.csv"
     with Receiver() as hook:
         sinks = [{"type": "webhook", "url": hook.url}]
-        with Daemon(tmp_path, {"monitors": [file_monitor()], "sinks": sinks}) as daemon:
+        with Daemon(
+            tmp_path, {"monitors": [file_monitor(detector=QUIET)], "sinks": sinks}
+        ) as daemon:
             append(path, lines[:1_400])
             daemon.wait_ready().wait_for_metric(ROWS, 1_400)
             assert daemon.metric("gseg_events_total") == 0
