@@ -33,7 +33,7 @@ class Bookmark:
             head = content.read_exactly(span)
             if _digest(head) != self.digests[0]:
                 return None
-            content.skip(self.offset - 2 * span)
+            content.skip(max(0, self.offset - 2 * span))
             tail = (head + content.read_exactly(min(span, self.offset - span)))[-_SPAN:]
         except UnreadableFile:
             return None

@@ -77,7 +77,8 @@ def _best(candidates: Sequence[Record], width: int) -> Record:
 
 def _holds_units(record: Record) -> bool:
     cells = [cell.strip() for cell in record.cells]
-    return any(cell.startswith(("(", "[")) or unit_size(cell) for cell in cells)
+    bracketed = any(cell.startswith(("(", "[")) for cell in cells)
+    return bracketed or all(unit_size(cell) for cell in cells if cell)
 
 
 def _counts_columns(first: Record, data: Sequence[Record]) -> bool:

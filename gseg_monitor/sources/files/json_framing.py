@@ -28,8 +28,11 @@ _FLAT_ARRAY_LINE = re.compile(rb"\[[^\[\]{}\n]*+\][ \t]*+\n")
 _ENOUGH_TO_TELL = 16
 
 
-def find_form(data: bytes, must_be_json: bool, final: bool) -> tuple[Form, int] | None:
+def find_form(data: bytes, chosen: str | None, final: bool) -> tuple[Form, int] | None:
     """The file's form and where its records start, or None while that cannot be told."""
+    if chosen == "csv":
+        return "csv", 0
+    must_be_json = chosen == "json"
     start = _end_of(_LEAD, data, 0)
     head = data[start:]
     patient = not final and len(data) <= MAX_RECORD_BYTES

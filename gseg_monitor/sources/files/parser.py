@@ -98,8 +98,7 @@ class Parser:
         return self._lines >= self._format.skip_lines
 
     def _recognise(self, final: bool) -> None:
-        chosen = self._format.format
-        found = ("csv", 0) if chosen == "csv" else find_form(self._buffer, chosen == "json", final)
+        found = find_form(self._buffer, self._format.format, final)
         if found is None:
             return
         if found[0] != "csv":
