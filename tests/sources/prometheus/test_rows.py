@@ -31,7 +31,7 @@ def events_with_pages_of(length):
     return events
 
 
-@pytest.mark.parametrize("length", [1, 128])
+@pytest.mark.parametrize("length", [7, 128])
 def test_events_do_not_depend_on_where_pages_are_cut(length):
     events = events_with_pages_of(len(STEPS))
     assert any(abs(event.change_index - 1200) < 5 for event in events)
