@@ -23,5 +23,6 @@ def list_event(listing: Listing, event: Event, **more_cells: str) -> None:
     }
     sentence = headline(event.features)
     if end is not None:
-        sentence = f"back to normal after {counted(end - start, 'row')} in which {sentence}"
+        ended = f"back to normal after {counted(end - start, 'row')}"
+        sentence = f"{ended} in which {sentence}" if event.opens_incident else ended
     listing.add(cells | more_cells, sentence, event.severity)

@@ -17,7 +17,7 @@ from gseg_monitor.monitor.explanation import what_moved
 from gseg_monitor.monitor.summary import describe
 from gseg_monitor.report.findings import Finding, evidence
 from gseg_monitor.report.series import close_up
-from gseg_monitor.report.wording import counted, place
+from gseg_monitor.report.wording import counted, place, row_range
 from gseg_monitor.scans.offline import scan_table
 from gseg_monitor.scans.options import ScanOptions
 from gseg_monitor.scans.results import ChangeScan, IntervalScan
@@ -30,10 +30,11 @@ _FEATURES_PRINTED = 5
 
 
 def command(arguments: Namespace) -> int:
-    options = ScanOptions(**given_fields(arguments, ScanOptions))
+    choices = given_fields(arguments, ScanOptions)
+    ScanOptions(**choices)  # Refuses a wrong choice before the file is read.
     if "edges" in arguments and (unused := given(arguments, ["key", *_GRAPH_FLAGS])):
         raise InputError(f"--edges gives the graph of all rows, so --{min(unused)} does not apply")
-    keywords = asdict(options) | given(arguments, ["interval", *_GRAPH_FLAGS])
+    keywords = choices | given(arguments, ["interval", *_GRAPH_FLAGS])
     offline, count = Offline(arguments), 0
     with commentary():
         for key, table, scan in offline.results(partial(_scan, arguments, keywords)):
@@ -97,8 +98,9 @@ def _verdict(table: Table, scan: _Scan) -> tuple[str, str]:
 def _facts(scan: _Scan) -> list[tuple[str, str]]:
     facts = []
     if isinstance(scan, ChangeScan) and scan.significant:
-        (first, last), confidence = scan.region, 100 - 100 * scan.alpha
-        facts = [("Region", f"rows {first:,} to {last:,}, with {confidence:g}% confidence")]
+        facts = [
+            ("Region", f"{row_range(*scan.region)}, with {100 - 100 * scan.alpha:g}% confidence")
+        ]
     blocks = f"s of {scan.block_size}" if scan.block_size else ""
     hubs = ", ".join(f"row {row} ({counted(degree, 'edge')})" for row, degree in scan.hubs)
     return [
@@ -124,7 +126,7 @@ def _draw(
         when=when if scan.significant else f"the best candidate is {when}",
         shaded=shaded,
         log10_p=scan.log10_p,
-        facts=_facts(scan) + [("Warning", warning) for warning in scan.warnings],
+        facts=_facts(scan) + [("Caution", warning) for warning in scan.warnings],
         features=features,
         close_up=close_up(0, table, features),
     )

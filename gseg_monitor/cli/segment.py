@@ -46,8 +46,8 @@ class _Explained:
 
 
 def command(arguments: Namespace) -> int:
-    keywords = {"alpha": ScanOptions().alpha} | given(arguments, _KEYWORDS)
-    require_level(keywords["alpha"])
+    keywords = given(arguments, _KEYWORDS)
+    require_level(keywords.setdefault("alpha", ScanOptions().alpha))
     offline, listing, count = Offline(arguments), Listing({"ROW": 6, "P": 7}, "WHAT MOVED"), 0
     with commentary():
         for key, table, changes in offline.results(lambda table: segment(table, **keywords)):

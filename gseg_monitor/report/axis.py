@@ -44,7 +44,7 @@ def axis(envelope: Envelope, most: int) -> tuple[str, list[Tick]]:
             if ticks := _apart(list(map(Tick, lefts.tolist(), marks.values())), most):
                 return "UTC" if envelope.dated else "time", ticks
     marks = _round_numbers(envelope.start, envelope.stop, min(most, rows))
-    return "row", [Tick(100 * (row - envelope.start) / rows, text) for row, text in marks.items()]
+    return "row", [Tick(100 * (row - envelope.start) / rows, f"{row:,.0f}") for row in marks]
 
 
 def _apart(ticks: list[Tick], most: int) -> list[Tick]:
@@ -67,7 +67,7 @@ def _multiples(first: float, last: float, step: float) -> list[float]:
 
 def _round_numbers(first: float, last: float, most: int) -> dict[float, str]:
     marks = _multiples(first, last, _round_step(last / most - first / most))
-    return {mark: f"{mark:,.12g}" if mark >= 10_000 else f"{mark:.12g}" for mark in marks}
+    return {mark: f"{mark:.12g}" for mark in marks}
 
 
 def _round_times(first: float, last: float, most: int) -> dict[float, str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from gseg_monitor.monitor.events import SEVERITIES, Event, Feature
 from gseg_monitor.monitor.summary import describe
 from gseg_monitor.report.envelope import Envelope
-from gseg_monitor.report.wording import counted, number, p_value, place
+from gseg_monitor.report.wording import counted, number, p_value, place, row_range
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +48,7 @@ def incident_finding(events: Sequence[Event], close_up: Envelope | None = None) 
     delay = counted(first.detected_index - last.change_index + 1, "row")
     facts = [
         ("Began", place(last.change_index, last.change_time)),
-        ("Plausible start", f"rows {last.region[0]:,} to {last.region[1]:,}"),
+        ("Plausible start", row_range(*last.region)),
         ("Noticed", f"{place(first.detected_index, first.detected_time)}, after {delay}"),
         (
             "Ended",

@@ -17,6 +17,7 @@ from gseg_monitor.tables.table import Table, concatenate
 MOST_INCIDENTS = 500
 _ROWS_BEFORE = 100
 _ROWS_AFTER = 60
+_WINDOWS_AN_ALERT_IS_FOLLOWED = 12
 _FEWEST_BUCKETS = 32
 _BUCKETS_IN_ALL = 3_000_000
 
@@ -37,13 +38,15 @@ class _Stream:
     """The last rows, each table with the number of its first row."""
     unfinished: dict[str, _Incident] = field(default_factory=dict)
     """Incidents whose close-up wants rows that have not come yet."""
+    open_alerts: dict[str, int] = field(default_factory=dict)
+    """The row at which each was raised. The rows since are kept, to be drawn if it ends."""
     last_row: list[Table] = field(default_factory=list)
 
 
 class Recording:
     def __init__(self, window: int, counters: Sequence[str] = ()) -> None:
         self._counters = counters
-        self._rows_kept = window + _ROWS_BEFORE
+        self._window = window
         self._streams: dict[str | None, _Stream] = {}
         self._incidents: dict[str, _Incident] = {}
         self._series = 0
@@ -102,6 +105,9 @@ class Recording:
         if event.kind == "change" and oldest < event.change_index:
             incident.close_up = fresh  # An escalation may blame other features.
         stream.unfinished[event.incident] = incident
+        stream.open_alerts.pop(event.incident, None)
+        if event.is_alert and event.kind == "change":
+            stream.open_alerts[event.incident] = event.detected_index
         if len(self._incidents) > 2 * MOST_INCIDENTS:
             self._incidents = self._most_important()
 
@@ -110,7 +116,10 @@ class Recording:
         return dict(ranked[:MOST_INCIDENTS])
 
     def _forget_rows(self, stream: _Stream) -> None:
-        keep_from = stream.envelope.stop - self._rows_kept
+        now = stream.envelope.stop
+        lapsed = now - _WINDOWS_AN_ALERT_IS_FOLLOWED * self._window
+        stream.open_alerts = {name: row for name, row in stream.open_alerts.items() if row > lapsed}
+        keep_from = min([now - self._window - _ROWS_BEFORE, *stream.open_alerts.values()])
         while stream.recent[0][0] + len(stream.recent[0][1]) <= keep_from:
             stream.recent.popleft()
         # Taken by index, which copies: a slice would keep the reader's whole batch alive.

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from gseg_monitor.arrays import Floats
+from gseg_monitor.graphs.terms import network_edges, term_frequencies
 from gseg_monitor.monitor.events import Feature
 from gseg_monitor.report.envelope import MOST_BUCKETS, Envelope, Name, Track
 from gseg_monitor.tables.table import Table
@@ -20,7 +21,7 @@ def draw_all(envelope: Envelope, first: int, table: Table, most: int = MOST_BUCK
     derived = _sizes(table)
     for column, cells in table.categories.items():
         for name in _category_names(envelope, column, cells):
-            derived[name] = _mentions(table, name)
+            derived[name] = _floats(cell == name[len(column) + 1 :] for cell in cells)
     names: list[Name] = [*table.names, *derived]
     _add(envelope, first, table, names, [table.values, *derived.values()], most)
 
@@ -29,8 +30,13 @@ def draw_moved(envelope: Envelope, first: int, table: Table, moved: Sequence[Fea
     """Add only the features that moved most, and their partners."""
     leading = moved[:_FEATURES_IN_CLOSE_UP]
     wanted = [name for feature in leading for name in (feature.name, feature.partner) if name]
-    sizes = _sizes(table)
-    found = {name: sizes.get(name, _mentions(table, name)) for name in wanted} or sizes
+    rows = _shares(table)
+    found = {
+        name: table.values[:, table.names.index(name)]
+        if name in table.names
+        else _floats(row.get(name, 0) if row else np.nan for row in rows)
+        for name in wanted
+    }
     _add(envelope, first, table, list(found), list(found.values()), _CLOSE_UP_BUCKETS)
 
 
@@ -59,7 +65,7 @@ def _sizes(table: Table) -> dict[str, Floats]:
     if table.texts is not None:
         sizes["characters"] = _floats(map(len, table.texts))
     if table.networks is not None:
-        sizes["edges"] = _floats(map(len, table.networks))
+        sizes["edges"] = _floats(len(network_edges(edges)) for edges in table.networks)
         sizes["nodes"] = _floats(len(set().union(*edges)) for edges in table.networks)
     return sizes
 
@@ -72,18 +78,18 @@ def _category_names(envelope: Envelope, column: str, cells: Sequence[str | None]
     return list(dict.fromkeys(drawn + common))[:_VALUES_OF_A_CATEGORY]
 
 
-def _mentions(table: Table, name: str) -> Floats:
-    """For each row: a column's number, or how often it has a category's value, a term or a node."""
-    if name in table.names:
-        return table.values[:, table.names.index(name)]
+def _shares(table: Table) -> list[dict[str, float]]:
+    """For each row, its categories' values, terms and nodes, by the names that events give them."""
+    rows: list[dict[str, float]] = [{} for _ in range(len(table))]
     for column, cells in table.categories.items():
-        if name.startswith(f"{column}="):
-            return _floats(cell == name[len(column) + 1 :] for cell in cells)
-    if table.texts is not None:
-        return _floats(text.casefold().count(name) for text in table.texts)
-    if table.networks is not None:
-        return _floats(sum(name in edge for edge in edges) for edges in table.networks)
-    return np.full(len(table), np.nan)
+        for row, cell in zip(rows, cells, strict=True):
+            row[f"{column}={cell}"] = 1
+    for row, text in zip(rows, table.texts or (), strict=False):
+        row |= term_frequencies(text)
+    for row, edges in zip(rows, map(network_edges, table.networks or ()), strict=False):
+        row |= Counter(f"edges of {node}" for edge in edges for node in edge)
+        row["edges"] = len(edges)
+    return rows
 
 
 def _floats(values: Iterable[float]) -> Floats:

@@ -8,8 +8,6 @@ from gseg_monitor.arrays import Flags, Floats
 from gseg_monitor.report.envelope import Envelope, Name, Track
 
 HEIGHT = 999
-# A large change scores many times the threshold, which would be squashed against the floor.
-_THRESHOLDS_IN_VIEW = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +19,6 @@ class Strip:
     band: str = ""
     """The lowest to the highest value, where a bucket holds several rows."""
     threshold: str = ""
-    clipped: bool = False
 
 
 def feature_strip(envelope: Envelope, name: Name) -> Strip | None:
@@ -41,14 +38,9 @@ def score_strip(envelope: Envelope, name: str) -> Strip | None:
     scores, limits = envelope.series(Track.SCORE)[2], envelope.series(Track.THRESHOLD)[1]
     if np.isnan(scores).all():
         return None
-    low, peak = min(0.0, float(np.nanmin(scores))), float(np.nanmax(scores))
-    high = peak
-    if not np.isnan(limits).all():
-        usual = float(np.nanmedian(limits))
-        high = min(max(peak, 1.25 * usual), _THRESHOLDS_IN_VIEW * usual)
-    scores, limits = _bridged(scores), _bridged(limits)
-    line, threshold = _line(scores, low, high), _line(limits, low, high)
-    return Strip(name, low, high, line, threshold=threshold, clipped=peak > high)
+    low, high = min(0.0, float(np.nanmin(scores))), float(np.nanmax([scores, limits]))
+    line, threshold = _line(_bridged(scores), low, high), _line(_bridged(limits), low, high)
+    return Strip(name, low, high, line, threshold=threshold)
 
 
 def _bridged(values: Floats) -> Floats:
@@ -79,7 +71,7 @@ def _band(lows: Floats, highs: Floats, low: float, high: float) -> str:
 def _points(values: Floats, low: float, high: float) -> list[str]:
     span = high / 2 - low / 2  # Halved, so that the largest floats do not overflow.
     shares = (high / 2 - values / 2) / span if span else np.full(len(values), 0.5)
-    heights = np.rint(HEIGHT * np.clip(np.nan_to_num(shares), 0, 1)).astype(np.int64)
+    heights = np.rint(HEIGHT * np.nan_to_num(shares)).astype(np.int64)
     return [f"{x},{y}" for x, y in enumerate(heights.tolist())]
 
 

@@ -66,6 +66,10 @@ def place(index: int, time: Time | None) -> str:
     return f"{moment(time)}{' UTC' if isinstance(time, str) else ''} (row {index:,})"
 
 
+def row_range(first: int, last: int) -> str:
+    return f"row {first:,}" if first == last else f"rows {first:,} to {last:,}"
+
+
 def duration(seconds: float) -> str:
     for unit, size in _UNITS:
         if seconds >= 2 * size:

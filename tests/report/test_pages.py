@@ -122,7 +122,7 @@ def test_texts_networks_and_categories_are_drawn(show):
     page = show(page_of(record(table, [event(200, name="timeout")])))
     drawn = set(page.locator(".linked .name span").all_inner_texts())
     assert drawn == {"score", "characters", "edges", "nodes", "status=ok", "status=failed"}
-    assert page.inner_text(".finding .strip").split() == ["timeout", "2", "0"]
+    assert page.inner_text(".finding .strip").split() == ["timeout", "1", "0"]
 
 
 def test_extreme_and_missing_values_make_valid_paths(show):

@@ -22,6 +22,12 @@ def test_a_close_up_holds_the_rows_around_its_incident(batch):
     np.testing.assert_equal(finding.close_up.series("a")[1], np.arange(400, 705))
 
 
+def test_a_long_incident_is_drawn_without_a_gap():
+    (finding,) = record(counting(3_000), [event(500), event(500, end=2_400)], batch=90).findings()
+    assert (finding.close_up.start, finding.close_up.stop) == (400, 2_465)
+    assert not np.isnan(finding.close_up.series("a")[1]).any()
+
+
 def test_an_escalation_shows_the_features_that_it_blames():
     events = [event(500), event(500, name="b", severity="critical")]
     (finding,) = record(counting(900), events).findings()

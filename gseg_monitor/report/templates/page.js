@@ -15,10 +15,9 @@ function valueAt(strip, bucket) {
   const share = height / strip.querySelector("svg").viewBox.baseVal.height;
   const value = high * (1 - share) + low * share;
   const decimals = high > low ? 2 - Math.floor(Math.log10(high - low)) : 6;
-  const text = decimals > 8
+  return decimals > 8
     ? value.toPrecision(3)
     : value.toLocaleString("en", { maximumFractionDigits: Math.max(decimals, 0) });
-  return height === 0 && "clipped" in strip.dataset ? text + "+" : text;
 }
 
 function placeOf(figure, bucket) {

@@ -1,0 +1,41 @@
+import json
+from dataclasses import dataclass
+
+import pytest
+
+from gseg_monitor.cli.main import run_command
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def objects(self):
+        assert self.status == 0, self.err
+        return [json.loads(line) for line in self.out.splitlines()]
+
+    @property
+    def alerts(self):
+        return [event for event in self.objects if event["severity"] != "info"]
+
+    @property
+    def refusal(self):
+        """The one line of a refusal of bad input."""
+        assert (self.status, self.out) == (2, "")
+        (line,) = [line for line in self.err.splitlines() if line.startswith("error: ")]
+        return line
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs a command in this process, which spares each test the loading of numba."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        status = run_command([str(word) for word in words])
+        return Outcome(status, *capsys.readouterr())
+
+    return run
