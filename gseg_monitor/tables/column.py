@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 
 from gseg_monitor.tables.limits import MAX_LABEL_LENGTH
-from gseg_monitor.tables.names import tidy
 from gseg_monitor.tables.networks import label_of, parse_network
 from gseg_monitor.tables.numbers import is_missing, parse_number, readings
 from gseg_monitor.tables.rejections import BadRecord, Reason, setting, shown
@@ -127,7 +126,7 @@ class Column:
     def _label(self, cell: Any) -> str:
         if isinstance(cell, list | dict):
             raise self._bad("bad_key" if self.role == "key" else "bad_value", cell, "is no name")
-        return tidy(label_of(cell))
+        return label_of(cell)
 
     def _text(self, cell: Any) -> str:
         if isinstance(cell, list) and all(isinstance(word, str) for word in cell):

@@ -156,7 +156,7 @@ def _meaning(name: str, cell: Any, columns: Columns) -> tuple[str, Any]:
         return "number", number
     if parse_date(cell) is not None or date_readings(cell):
         return "time", cell
-    return ("token", None) if _TOKEN.fullmatch(cell) else ("category", tidy(cell))
+    return ("token", None) if _TOKEN.fullmatch(cell) else ("category", label_of(cell))
 
 
 def _time(cell: Any, order: str | None) -> tuple[float, bool]:

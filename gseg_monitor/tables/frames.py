@@ -83,7 +83,7 @@ def _from_array(array: Any, columns: Columns) -> Table:
     if array.ndim > 2:
         raise InputError(f"rows must have one or two dimensions, not the shape {array.shape}")
     if isinstance(array, np.ma.MaskedArray):
-        array = array.astype(float).filled(np.nan)
+        array = np.ma.filled(array.astype(float), np.nan)
     values = np.ascontiguousarray(array if array.ndim == 2 else array[:, np.newaxis], float)
     names = _names_for(values.shape[1])
     if columns is _NO_CHOICES or columns == _NO_CHOICES:

@@ -139,7 +139,7 @@ class Schema:
                 return False
             self.columns[column.name] = self.columns.pop(column.name)
             self._assign(column, verdict)
-            if column.role == "time" and self._unordered_date(column):
+            if verdict.role == "time" and self._unordered_date(column):
                 column.role, column.reason = "left_out", f"dates that need {setting('date_order')}"
         try:
             if column.role in ("number", "time"):

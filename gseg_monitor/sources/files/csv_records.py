@@ -17,7 +17,7 @@ from gseg_monitor.tables.recognition import kind_of
 from gseg_monitor.tables.rejections import BadRecord
 
 # After a stray quote, this is how many lines wait before the quote is taken as a character.
-_MOST_BREAKS = {"number": 0, "time": 0, "clock": 0, "key": 0}
+_MOST_BREAKS = {"number": 0, "time": 0, "clock": 0, "key": 20}
 _MOST_BREAKS |= dict.fromkeys(("text", "network"), MAX_RECORD_BYTES)
 _USUAL_BREAKS = 200
 
