@@ -1,5 +1,6 @@
 """The entry point. It turns every way a command can end into a message and an exit status."""
 
+import gc
 import io
 import os
 import signal
@@ -11,12 +12,20 @@ from gseg_monitor.cli.arguments import parse
 from gseg_monitor.cli.terminal import note
 from gseg_monitor.errors import InputError
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+
 
 def main() -> int:
     # Python would act on Ctrl-C only once a long kernel has returned, and then with a traceback.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
-    return run_command(sys.argv[1:])
+    # Loading numba makes many objects that live for ever. Searching them for garbage, again and
+    # again and once more at exit, would be a third of a short run. The daemon is in no hurry.
+    if sys.argv[1:2] != ["run"]:
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = run_command(sys.argv[1:])
+    gc.freeze()
+    return status
 
 
 def run_command(words: Sequence[str]) -> int:

@@ -55,9 +55,7 @@ class Replay:
             for rows in self._reading.batches():
                 for key, table, trace in self.streams.trace(rows.tables):
                     if self._recording:
-                        self._recording.add(
-                            key, table, trace.events, trace.scores, trace.thresholds
-                        )
+                        self._recording.add(key, table, trace)
                     for event in trace.events:
                         count_incident(self.incidents, event)
                         yield event
@@ -86,10 +84,23 @@ class Replay:
         if incidents["info"]:
             found += f" and {counted(incidents['info'], 'routine change')}"
         where = scope(self.streams.counts.rows, len(statuses))
-        return f"{found if incidents.total() else 'No change'} in {where}."
+        return f"{found if incidents.total() else 'No change'} in {where}.{self._chance()}"
+
+    def _chance(self) -> str:
+        """In a long file, the promised rate of false alarms can explain most of the alerts."""
+        every = self._settings.false_alarm_every
+        if isinstance(every, str) or not self.incidents.total():
+            return ""
+        tested = sum(
+            max(s.detector.rows - s.detector.warm_up_rows, 0) for s in self.streams.statuses()
+        )
+        if tested < 3 * every:
+            return ""
+        return f" At --false-alarm-every {every}, chance alone gives about {tested / every:,.0f}."
 
     def report(self) -> Report:
         assert self._recording
+        envelopes, findings = self._recording.finish()
         incidents, notes = self.incidents, self._reading.notes
         if incidents.total() > MOST_INCIDENTS:
             notes = [*notes, f"Only the {MOST_INCIDENTS} most important incidents are shown."]
@@ -98,8 +109,8 @@ class Replay:
             title=self._reading.title,
             verdict=self.verdict(),
             counts=[(incidents[severity], severity, severity) for severity in SEVERITIES[::-1]],
-            envelopes=self._recording.envelopes,
-            findings=self._recording.findings(),
+            envelopes=envelopes,
+            findings=findings,
             settings=asdict(self._settings),
             notes=notes,
         )

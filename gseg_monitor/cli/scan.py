@@ -125,7 +125,7 @@ def _draw(
         label=label,
         when=when if scan.significant else f"the best candidate is {when}",
         shaded=shaded,
-        log10_p=scan.log10_p,
+        strength=-scan.log10_p,
         facts=_facts(scan) + [("Caution", warning) for warning in scan.warnings],
         features=features,
         close_up=close_up(0, table, features),

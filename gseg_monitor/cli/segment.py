@@ -33,6 +33,10 @@ _KEYWORDS = (
     "statistic",
     "seed",
 )
+_DEPENDENT = (
+    "Rows drift or resemble the rows before them, so only changes that stand out from that are "
+    "given. --no-dependence gives the plain test."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,15 +52,19 @@ class _Explained:
 def command(arguments: Namespace) -> int:
     keywords = given(arguments, _KEYWORDS)
     require_level(keywords.setdefault("alpha", ScanOptions().alpha))
-    offline, listing, count = Offline(arguments), Listing({"ROW": 6, "P": 7}, "WHAT MOVED"), 0
+    offline, listing = Offline(arguments), Listing({"ROW": 6, "P": 7}, "WHAT MOVED")
+    count = dependent = 0
     with commentary():
         for key, table, changes in offline.results(lambda table: segment(table, **keywords)):
+            dependent += changes.dependent
             explained = list(_explain(key, table, changes))
             count += len(explained)
             for each in explained:
                 _print_json(each) if arguments.json else _print_row(each, listing)
             if arguments.report:
                 _draw(offline, key, table, explained, keywords["alpha"])
+    if dependent:
+        offline.note(_DEPENDENT)
     verdict = f"{counted(count, 'change') if count else 'No change'} in {offline.scope}."
     (note if arguments.json else say)(verdict)
     if arguments.report:
@@ -106,7 +114,7 @@ def _finding(each: _Explained, table: Table) -> Finding:
         label="change",
         when=place(at, each.time),
         shaded=(at, at),
-        log10_p=change.log10_p,
+        strength=-change.log10_p,
         facts=[
             ("Compared", f"{counted(at - around.start, 'row')} before, {around.stop - at:,} after"),
             ("Evidence", evidence(change.score, None, change.log10_p)),

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from gseg_monitor.monitor.events import SEVERITIES, Event, Feature
 from gseg_monitor.monitor.summary import describe
 from gseg_monitor.report.envelope import Envelope
@@ -18,7 +20,8 @@ class Finding:
     label: str
     when: str
     shaded: tuple[int, int]
-    log10_p: float
+    strength: float
+    """Ranks findings of one tone, on the scale of -log10 p."""
     facts: Sequence[tuple[str, str]]
     features: Sequence[Feature]
     close_up: Envelope | None = None
@@ -30,7 +33,7 @@ class Finding:
     @property
     def rank(self) -> tuple[int, float]:
         """Sorts the most important first."""
-        return -SEVERITIES.index(self.tone), self.log10_p
+        return -SEVERITIES.index(self.tone), -self.strength
 
 
 def headline(features: Sequence[Feature]) -> str:
@@ -63,11 +66,31 @@ def incident_finding(events: Sequence[Event], close_up: Envelope | None = None) 
         label=last.severity,
         when=place(last.change_index, last.change_time),
         shaded=(last.change_index, last.end_index or last.detected_index + 1),
-        log10_p=min(event.log10_p for event in events),
+        strength=max(-lead.log10_p, _contrast(close_up, last) if close_up else 0),
         facts=facts,
         features=lead.features,
         close_up=close_up,
     )
+
+
+def _contrast(close_up: Envelope, last: Event) -> float:
+    """How far the incident's rows lie from those before, as a rough -log10 p.
+
+    An alert is raised as soon as the threshold is reached, so its own p-value hardly tells a huge
+    change from a false alarm. The rows that came afterwards do.
+    """
+    start = (last.change_index - close_up.start) // close_up.width
+    stop = ((last.end_index or close_up.stop) - close_up.start) // close_up.width
+    strongest = 0.0
+    for name in close_up.names:
+        means = close_up.series(name)[1]
+        before, during = (part[~np.isnan(part)] for part in np.split(means[:stop], [max(start, 0)]))
+        if isinstance(name, str) and len(before) > 1 and len(during):
+            with np.errstate(all="ignore"):
+                noise = np.concatenate([before - before.mean(), during - during.mean()]).var()
+                squared = (during.mean() - before.mean()) ** 2 / noise
+            strongest = np.fmax(strongest, squared / (1 / len(before) + 1 / len(during)))
+    return float(strongest / (2 * np.log(10)))
 
 
 def evidence(score: float, threshold: float | None, log10_p: float) -> str:

@@ -71,6 +71,13 @@ def test_each_key_is_tested_alone(command, tmp_path, name):
     assert [(each["key"], each["location"]) for each in found] == [("early", 50), ("late", 150)]
 
 
+def test_segment_says_when_it_allowed_for_drift(command, tmp_path):
+    path = write_csv(tmp_path, noise(400).cumsum(axis=0))
+    allowing, plain = command("segment", path), command("segment", path, "--no-dependence")
+    assert "--no-dependence" in allowing.err and "--no-dependence" not in plain.err
+    assert len(allowing.out.splitlines()) < len(plain.out.splitlines())
+
+
 def test_a_stream_too_short_to_test_does_not_stop_the_others(command, tmp_path):
     path = write_csv(tmp_path, step(202, at=50), host=["long"] * 200 + ["short"] * 2)
     outcome = command("scan", path, "--key", "host", "--json")

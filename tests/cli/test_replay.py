@@ -39,6 +39,11 @@ def test_routine_changes_are_counted_and_listed_on_request(command, tmp_path):
     assert "\ninfo " in command("replay", path, "--all", *flags).out
 
 
+def test_a_long_replay_says_how_many_incidents_are_chance(command, tmp_path):
+    outcome = command("replay", write_csv(tmp_path, noise(5_200)), "--false-alarm-every", 500)
+    assert "At --false-alarm-every 500, chance alone gives about 10." in outcome.out
+
+
 def test_keys_are_independent_streams(command, tmp_path):
     path = write_keyed(tmp_path, {"calm": noise(1_000), "hot": step(seed=1)})
     (event,) = command("replay", path, "--key", "host", "--json", *QUIET).alerts

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gseg_monitor.monitor.events import Event, Feature
+from gseg_monitor.monitor.monitor import Trace
 from gseg_monitor.report.content import Report
 from gseg_monitor.report.file_page import file_page
 from gseg_monitor.report.recording import Recording
@@ -38,10 +39,9 @@ def record(table, events=(), *, batch=500, key=None, recording=None):
     for first in range(0, len(table), batch):
         rows = table.take(slice(first, first + batch))
         raised = [each for each in events if first <= each.detected_index < first + batch]
-        recording.add(key, rows, raised, np.full(len(rows), 2.0), np.full(len(rows), 5.0))
+        recording.add(key, rows, Trace(raised, np.full(len(rows), 2.0), np.full(len(rows), 5.0)))
     return recording
 
 
 def page_of(recording, title="rows.csv"):
-    findings = recording.findings()
-    return file_page(Report("replay", title, "", [], recording.envelopes, findings, {}, [title]))
+    return file_page(Report("replay", title, "", [], *recording.finish(), {}, [title]))

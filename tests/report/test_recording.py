@@ -16,21 +16,21 @@ def counting(rows):
 
 @pytest.mark.parametrize("batch", [1, 37, 5_000])
 def test_a_close_up_holds_the_rows_around_its_incident(batch):
-    (finding,) = record(counting(900), [event(500), event(500, end=640)], batch=batch).findings()
+    (finding,) = record(counting(900), [event(500), event(500, end=640)], batch=batch).finish()[1]
     assert finding.shaded == (500, 640)
     assert "b" not in finding.close_up.names
     np.testing.assert_equal(finding.close_up.series("a")[1], np.arange(400, 705))
 
 
 def test_a_long_incident_is_drawn_without_a_gap():
-    (finding,) = record(counting(3_000), [event(500), event(500, end=2_400)], batch=90).findings()
+    (finding,) = record(counting(3_000), [event(500), event(500, end=2_400)], batch=90).finish()[1]
     assert (finding.close_up.start, finding.close_up.stop) == (400, 2_465)
     assert not np.isnan(finding.close_up.series("a")[1]).any()
 
 
 def test_an_escalation_shows_the_features_that_it_blames():
     events = [event(500), event(500, name="b", severity="critical")]
-    (finding,) = record(counting(900), events).findings()
+    (finding,) = record(counting(900), events).finish()[1]
     assert finding.tone == "critical"
     assert finding.close_up.series("b")[1][0] == -400
 
@@ -38,9 +38,17 @@ def test_an_escalation_shows_the_features_that_it_blames():
 def test_the_most_severe_incidents_are_kept_when_there_are_too_many():
     events = [event(10 + 2 * i, incident=str(i), severity="info") for i in range(1_100)]
     events[3] = event(16, incident="grave", severity="critical", log10_p=-3.0)
-    findings = record(counting(2_300), events).findings()
+    findings = record(counting(2_300), events).finish()[1]
     assert len(findings) == MOST_INCIDENTS
     assert findings[0].tone == "critical"
+
+
+def test_a_large_change_outranks_a_false_alarm_with_a_smaller_p_value():
+    values = np.random.default_rng(0).normal(size=(2_000, 1))
+    values[1_500:] += 5
+    events = [event(500, incident="chance", log10_p=-5.0), event(1_500, log10_p=-4.0)]
+    _, findings = record(Table(("a",), values), events).finish()
+    assert [finding.shaded[0] for finding in findings] == [1_500, 500]
 
 
 def test_a_million_rows_leave_a_small_recording_and_a_small_page_with_their_spike():
@@ -72,5 +80,5 @@ def test_an_incident_counts_once_at_its_highest_severity():
 
 
 def test_a_counter_is_drawn_as_its_increases_across_batches():
-    recording = record(counting(50), batch=7, recording=Recording(200, ["a"]))
-    np.testing.assert_equal(recording.envelopes[None].series("a")[1], [np.nan] + [1] * 49)
+    recording = record(counting(500), batch=7, recording=Recording(200, ["a"]))
+    np.testing.assert_equal(recording.finish()[0][None].series("a")[1], [np.nan] + [1] * 499)
