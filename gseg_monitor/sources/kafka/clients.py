@@ -81,9 +81,10 @@ def _cluster_settings(cluster: ClusterOptions) -> dict[str, Any]:
 
 
 def _hint(cause: BaseException) -> str:
-    if not any(sign in str(cause) for sign in ("disconnected", "reset", "EOF", "Invalid frame")):
-        return ""
-    return " (do tls, sasl and api_version suit the broker?)"
+    """A broker that is spoken to in the wrong way hangs up, babbles or keeps silent."""
+    signs = ("disconnected", "reset", "EOF", "Invalid frame", "Request timed out")
+    misunderstood = any(sign in str(cause) for sign in signs)
+    return " (do tls, sasl and api_version suit the broker?)" if misunderstood else ""
 
 
 class _Complaints(logging.Handler):
@@ -97,5 +98,6 @@ class _Complaints(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.thread == self._thread:
             for argument in record.args or ():
-                if isinstance(argument, Exception) and not isinstance(argument, KafkaTimeoutError):
+                says_why = isinstance(argument, Exception) and argument.args
+                if says_why and not isinstance(argument, KafkaTimeoutError):
                     self.last = argument

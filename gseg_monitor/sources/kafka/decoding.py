@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from gseg_monitor.sources.kafka.inbox import Fetched
 from gseg_monitor.sources.kafka.options import KafkaSourceOptions
@@ -10,6 +11,7 @@ from gseg_monitor.sources.kafka.tenure import Tenure, partition_name
 from gseg_monitor.sources.source import Batch, Position
 from gseg_monitor.tables.builder import TableBuilder
 from gseg_monitor.tables.columns import Columns
+from gseg_monitor.tables.json_records import MESSAGE_TIME
 from gseg_monitor.tables.table import Key
 
 _MOST_WATCHED_KEYS = 10_000
@@ -29,6 +31,8 @@ class Decoder:
         self._name = partition_name(options.topic, tenure.partition)
         self._keyed = options.message_key and columns.key is None
         self._timed = options.message_time
+        if options.message_time:
+            columns = replace(columns, time=MESSAGE_TIME)
         self._builder = TableBuilder(columns, position["columns"] if position else None)
 
     def decode(self, run: Sequence[Fetched]) -> Batch:
@@ -46,7 +50,7 @@ class Decoder:
 
         keys = _keys(fetched.keys) if self._keyed else None
         times = list(map(_seconds, fetched.timestamps)) if self._timed else None
-        self._builder.add_json(fetched.values, place, keys, *([times] if times else []))
+        self._builder.add_json(fetched.values, place, keys, times)
 
 
 class SplitKeyWatch:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition
-from kafka.errors import CommitFailedError, RebalanceInProgressError
+from kafka.errors import CommitFailedError, KafkaError, RebalanceInProgressError
 from kafka.structs import OffsetAndMetadata
 
 from gseg_monitor.sources.kafka.checkpoints import Pointer
@@ -37,6 +37,12 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self._lock = threading.Lock()
         self._next_in_line = threading.Lock()
         self.consumer.subscribe([options.topic], listener=self)
+        try:
+            # To learn of the topic's partitions only after joining would start a second rebalance.
+            self.consumer.bootstrap(TIMEOUT_MS, refresh=True)
+        except KafkaError:
+            self.close()
+            raise
 
     @contextmanager
     def turn(self, term: object = None) -> Iterator[Any]:
@@ -92,20 +98,22 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
 def _settings(options: KafkaSourceOptions) -> dict[str, Any]:
     session_ms = int(1000 * options.session_timeout)
     version = version_of(options)
-    has_transactions = version is None or version >= (0, 11)
+    is_modern = version is None or version >= (0, 11)
     return {
         "group_id": options.group,
         "enable_auto_commit": False,
         "auto_offset_reset": "none",
         "allow_auto_create_topics": False,
-        "isolation_level": "read_committed" if has_transactions else "read_uncommitted",
+        "isolation_level": "read_committed" if is_modern else "read_uncommitted",
         "session_timeout_ms": session_ms,
-        "max_poll_interval_ms": session_ms,
+        "max_poll_interval_ms": max(session_ms, 60_000) if is_modern else session_ms,
         "heartbeat_interval_ms": min(session_ms // 5, 3_000),
         "metadata_max_age_ms": 30_000,  # New partitions are noticed this soon.
         "fetch_max_wait_ms": FETCH_WAIT_MS,
-        "fetch_max_bytes": 2**24,
-        "max_partition_fetch_bytes": 2**21,
-        "max_poll_records": 10_000,
+        "fetch_max_bytes": 2**21,
+        "max_partition_fetch_bytes": 2**20,
+        # Enough for a whole fetch. With some left over, the next fetch would ask only for idle
+        # partitions, and hold up the busy ones while it waits.
+        "max_poll_records": 200_000,
         "metrics_enabled": False,
     }

@@ -112,7 +112,7 @@ class KafkaSourceOptions(ClusterOptions):
     """The least time between two copies of a partition's state to the state topic."""
     state_message_bytes: int = Field(default=500_000, ge=SMALLEST_STATE_MESSAGE, le=1_000_000)
     """The largest message to the state topic. A lower limit that the brokers report wins."""
-    session_timeout: Annotated[Duration, Field(ge=1, le=300)] = 30.0
+    session_timeout: Annotated[Duration, Field(ge=1, le=300)] = 10.0
     """How long a daemon may be silent before the others take its partitions."""
 
     @property

@@ -38,6 +38,8 @@ def stay_connected(shared: Shared) -> None:
         try:
             with ExitStack() as clients:
                 Session(shared, clients).run()
+        except Rebalanced:
+            return  # Only the last publication, on closing, lets this through.
         except InputError as error:
             shared.inbox.put(error)
             return
@@ -92,7 +94,7 @@ class Session:
             pause = self._try_round()
             if not shared.closing.is_set():
                 shared.wake_session.wait(pause)
-        if shared.problem is None and self._settled is self._member.term:
+        if shared.problem is None:
             self._publish(shared.tenures)
 
     def _try_round(self) -> float:
@@ -124,7 +126,7 @@ class Session:
             self._check_brokers()
         self._member_at = now = time.monotonic()
         self._publish(tuple(each for each in self._shared.tenures if each.due_at <= now))
-        self._shared.problem = None
+        self._shared.problem, self._shared.has_joined = None, True
 
     def _check_brokers(self) -> None:
         """Polling says nothing when the brokers are gone. Asking for the ends does."""
@@ -148,6 +150,8 @@ class Session:
                 shared.inbox.put(Revoked(partition_name(shared.options.topic, tenure.partition)))
         shared.wake_fetcher.set()
         for partition in sorted(set(assigned) - {each.partition for each in shared.tenures}):
+            if shared.closing.is_set():
+                raise Rebalanced
             local = shared.local.get(partition_name(shared.options.topic, partition))
             tenure, state = self._handover.take_over(term, partition, commits.get(partition), local)
             shared.tenures += (tenure,)
@@ -164,5 +168,7 @@ class Session:
         return ours and tenure.state_partition < self._topic.partitions
 
     def _publish(self, tenures: tuple[Tenure, ...]) -> None:
-        if states := {tenure: state for tenure in tenures if (state := tenure.newest)}:
-            self._handover.publish(self._settled, states)
+        term = self._member.term
+        states = {each: state for each in tenures if each.term is term and (state := each.newest)}
+        if states:
+            self._handover.publish(term, states)

@@ -12,7 +12,8 @@ from gseg_monitor.sources.kafka.tenure import Tenure
 @dataclass(slots=True)
 class Shared:
     options: KafkaSourceOptions
-    problem: str | None
+    problem: str | None = None
+    has_joined: bool = False
     inbox: Inbox = field(init=False)
     tenures: tuple[Tenure, ...] = ()
     local: dict[str, Progress] = field(default_factory=dict)

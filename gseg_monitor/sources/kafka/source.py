@@ -29,7 +29,7 @@ from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.rejections import Rejection
 
 _BACKLOG_ROWS = 2_000
-_CLOSE_WITHIN, _CLOSE_IN_TROUBLE_WITHIN = 4.0, 0.5
+_CLOSE_WITHIN, _CLOSE_IN_TROUBLE_WITHIN = 4.0, 1.0
 _DEAD_LETTER_RETRY = 1.0
 
 _log = logging.getLogger(__name__)
@@ -41,7 +41,7 @@ class KafkaSource:
     def __init__(self, options: KafkaSourceOptions, columns: Columns) -> None:
         self._options = options
         self._columns = columns
-        self._shared = Shared(options, problem=f"joining the consumer group {options.group}")
+        self._shared = Shared(options)
         self._session: Future[None] | None = None
         self._offered: dict[str, Tenure] = {}
         self._decoders: dict[str, Decoder] = {}
@@ -98,9 +98,10 @@ class KafkaSource:
     @property
     def health(self) -> Health:
         shared = self._shared
+        joining = None if shared.has_joined else f"joining the consumer group {self._options.group}"
         return Health(
-            shared.problem or self._dead_letter_problem,
-            lag_records=None if shared.problem else shared.unfetched + shared.inbox.rows,
+            shared.problem or joining or self._dead_letter_problem,
+            lag_records=None if shared.problem or joining else shared.unfetched + shared.inbox.rows,
             lost_records=shared.lost_records,
         )
 
@@ -112,7 +113,8 @@ class KafkaSource:
         shared.closing.set()
         shared.wake_session.set()
         if self._session:
-            wait([self._session], _CLOSE_IN_TROUBLE_WITHIN if shared.problem else _CLOSE_WITHIN)
+            is_well = shared.tenures and shared.problem is None
+            wait([self._session], _CLOSE_WITHIN if is_well else _CLOSE_IN_TROUBLE_WITHIN)
         if any(tenure.newest for tenure in shared.tenures):
             _log.warning(
                 f"the newest state of {self._options.topic} is only on this disk. Another daemon "

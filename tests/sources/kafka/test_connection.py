@@ -1,7 +1,9 @@
 """TLS, SASL, and what is said when the brokers cannot be reached."""
 
-import os
+import gc
+import logging
 import threading
+from pathlib import Path
 
 import pytest
 from kafka import KafkaConsumer
@@ -41,14 +43,14 @@ def test_a_broker_that_comes_up_late_is_found(tmp_path, start):
 def test_failed_connections_leave_no_threads_or_sockets(tmp_path, monkeypatch):
     options = source_options(Noida(tmp_path), "metrics")
     monkeypatch.setattr(clients, "TIMEOUT_MS", 10)
-    threads, descriptors = threading.active_count(), len(os.listdir("/dev/fd"))  # noqa: PTH208
-    failures = []
+    monkeypatch.setattr(logging.getLogger("kafka"), "propagate", False)  # Records hold sockets.
+    threads, descriptors = threading.active_count(), len(list(Path("/dev/fd").iterdir()))
     for _ in range(20):
-        with pytest.raises(Unavailable) as failure:
+        with pytest.raises(Unavailable):
             clients.connect(KafkaConsumer, options)
-        failures.append(failure)
+    gc.collect()
     assert threading.active_count() < threads + 10
-    assert len(os.listdir("/dev/fd")) < descriptors + 20  # noqa: PTH208
+    assert len(list(Path("/dev/fd").iterdir())) < descriptors + 10
 
 
 def test_an_untrusted_certificate_is_named_as_the_cause(apache, tmp_path, monkeypatch):
@@ -57,7 +59,7 @@ def test_an_untrusted_certificate_is_named_as_the_cause(apache, tmp_path, monkey
     assert "certificate verify failed" in why_not(options, monkeypatch)
 
 
-def test_a_broker_that_hangs_up_leads_to_a_hint(apache, monkeypatch):
+def test_a_broker_that_does_not_understand_leads_to_a_hint(apache, monkeypatch):
     options = source_options(apache, "metrics", api_version=None)
     assert "api_version suit the broker?" in why_not(options, monkeypatch)
 

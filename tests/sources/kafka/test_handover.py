@@ -24,6 +24,7 @@ def read_and_leave(broker, start, topic, stop, begin=0, **options):
     broker.produce(topic, messages(begin, stop))
     daemon = start(broker, topic, **options)
     daemon.wait_for(readings(0, stop))
+    daemon.wait_until(lambda: len(daemon.disk) == PARTITIONS)
     daemon.close()
     return daemon
 
@@ -150,10 +151,8 @@ class Owner:
     def __init__(self, options, member, topic):
         self.member = member
         self._handover = Handover(options, member, topic)
-        self.take_over()
-
-    def take_over(self):
-        wait_until(lambda: not self.member.consumer.poll(200) and self.member.assigned, "the group")
+        while not member.assigned:
+            member.consumer.poll(200)
         self.term = self.member.term
         commit = self.member.committed(self.term, [0]).get(0)
         self.tenure, self.state = self._handover.take_over(self.term, 0, commit, None)
