@@ -13,7 +13,7 @@ import numpy as np
 
 from gseg_monitor.arrays import Floats
 from gseg_monitor.scans.segments.changes import Change, Verdict, thinned
-from gseg_monitor.scans.segments.cycles import routine_of
+from gseg_monitor.scans.segments.routine import routine_of
 from gseg_monitor.scans.segments.trends import MIN_SIDE, break_evidence, leading_residuals
 from gseg_monitor.scans.segments.views import large_moves, roughness_of
 
@@ -65,6 +65,8 @@ class BreakFinder:
         return found
 
     def added_to(self, settled: list[Change], candidates: list[int]) -> list[Change]:
+        if not self._views.size:
+            return settled
         found = settled.copy()
         for start, stop in pairwise([0, *(change.location for change in settled), self._n]):
             cuts = [start]
@@ -93,9 +95,8 @@ class BreakFinder:
         prominent = by_lines[best] > _PROMINENCE * math.log(self._n)
         nearby = list(range(location - _SLACK, location + _SLACK + 1))
         change = self._confirmed(self._views[:, prominent], start, nearby, stop)
-        return Verdict(
-            location, by_lines[best].max(), change and replace(change, location=location)
-        )
+        moved = replace(change, location=location) if change else None
+        return Verdict(location, by_lines[best].max(), moved)
 
     def _gains(self, views: Floats) -> list[Floats]:
         """What two levels, and two lines, gain over one line: for each cut and view."""

@@ -13,6 +13,10 @@ from gseg_monitor.scans.options import Bounds
 from gseg_monitor.scans.search import Peak, Search, checked_bounds, edges_of
 from gseg_monitor.scans.segments.changes import Change, Verdict, thinned
 
+# Each scan's share of a stretch's level. They add up to a half, as the analytic tails run up to
+# twice too low at these levels. A short interval that matters is significant at any level.
+_CHANGE_SHARE, _INTERVAL_SHARE, _SHORT_INTERVAL_SHARE = 0.3, 0.18, 0.02
+
 
 class Splitter:
     def __init__(
@@ -41,11 +45,12 @@ class Splitter:
         if rows < 2 * self._min_size:
             return []
         edges, middle = self._edges(start, stop), self._middle(rows)
-        tests = [self._test(rows, edges, middle, interval=False, share=1 / 2)]
+        tests = [self._test(rows, edges, middle, interval=False, share=_CHANGE_SHARE)]
         if self._circular:
             # Short intervals are far more skewed, and would raise the threshold of the long ones.
-            for lengths in (middle, (self._min_size, middle[0])):
-                tests.append(self._test(rows, edges, lengths, interval=True, share=1 / 4))
+            short = (self._min_size, middle[0])
+            for lengths, share in ((middle, _INTERVAL_SHARE), (short, _SHORT_INTERVAL_SHARE)):
+                tests.append(self._test(rows, edges, lengths, interval=True, share=share))
         log10_p, peak = min(tests, key=lambda test: test[0])
         if log10_p > self._log10_alpha:
             return []
@@ -55,7 +60,7 @@ class Splitter:
     def _judge(self, start: int, stop: int) -> Verdict:
         rows, edges = stop - start, self._edges(start, stop)
         anywhere, middle = (
-            self._test(rows, edges, bounds, interval=False, share=1 / 2)
+            self._test(rows, edges, bounds, interval=False, share=_CHANGE_SHARE)
             for bounds in ((self._min_size, rows - self._min_size), self._middle(rows))
         )
         peak = (anywhere if anywhere[0] <= self._log10_alpha else middle)[1]

@@ -6,7 +6,6 @@ from numpy.polynomial.legendre import legvander
 from gseg_monitor.arrays import Floats, Ints
 
 MIN_SIDE = 3
-BONUS = 0
 _SIDE_TERMS = 4
 _SMOOTH_TERMS = 14
 _ROWS_PER_TERM = 8
@@ -46,8 +45,8 @@ def break_evidence(views: Floats, cut: int) -> Floats:
     whole = _innovations(views)
     left, right = _innovations(views[:cut])[:_SIDE_TERMS], _innovations(views[cut:])[:_SIDE_TERMS]
     i, j = np.indices((len(left), len(right))).reshape(2, -1)
-    # The break frees the row at the cut and the second side's level; the p-value pays for those.
-    broken = cost(left[i] + right[j], i + j + 4) - 2 * _COST_PER_TERM - BONUS
+    # Of the break's terms, the p-value pays for its place, the row there and the second level.
+    broken = cost(left[i] + right[j], i + j + 4) - 3 * _COST_PER_TERM
     return cost(whole, np.arange(len(whole)) + 1) - broken
 
 

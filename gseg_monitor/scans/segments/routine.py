@@ -1,0 +1,50 @@
+"""What a view does all the time is no change: its cycle, or the updates of a value that is held."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gseg_monitor.arrays import Floats
+
+_FEWEST_CYCLES = 6
+_CONTRAST = 1 / 3
+"""How far the autocorrelation at whole periods must lie above that half-way between them."""
+_FEWEST_UPDATES = 20
+
+
+class Routine(NamedTuple):
+    """For each view; zero if it has no routine."""
+
+    variance: Floats
+    move: Floats
+    """A large one, from one row to the next."""
+
+
+def routine_of(views: Floats) -> Routine:
+    both = [np.maximum(_cycle(view), _updates(view)) for view in views.T]
+    return Routine(*np.reshape(both, (-1, 2)).T)
+
+
+def _cycle(view: Floats) -> tuple[float, float]:
+    n = len(view)
+    periods = np.arange(n // _FEWEST_CYCLES + 1)[:, None]
+    lags, half = periods * np.arange(1, 4), periods // 2
+    correlation = np.fft.irfft(np.abs(np.fft.rfft(view, 2 * n)) ** 2) / n
+    between = (correlation[lags - half] + correlation[lags + half]) / 2
+    contrast = np.mean(correlation[lags] - between, axis=1)
+    if contrast.max() < _CONTRAST:
+        return 0.0, 0.0
+    period = int(contrast.argmax())
+    cycles = view[: n - n % period].reshape(-1, period)
+    return np.median(cycles.var(axis=1)), np.median(np.abs(np.diff(cycles)).max(axis=1))
+
+
+def _updates(view: Floats) -> tuple[float, float]:
+    """For a gauge that is read more often than it is set, or rounded more than it moves."""
+    moves = np.abs(np.diff(view))
+    moved = moves > 1e-9
+    then_held = np.count_nonzero(moved[:-1] & ~moved[1:])
+    if then_held < max(_FEWEST_UPDATES, moved.sum() / 2):
+        return 0.0, 0.0
+    typical, large = np.quantile(moves[moved], [0.5, 0.9])
+    return typical**2, large
