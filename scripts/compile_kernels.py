@@ -1,10 +1,14 @@
-"""Fill Numba's cache by using each part of the library once, for a Docker image or the tests."""
+"""Fill Numba's cache by using each part of the project once, for a Docker image or the tests."""
 
+import json
+import tempfile
 import warnings
+from pathlib import Path
 
 import numpy as np
 
 import gseg_monitor as gm
+from gseg_monitor.daemon.run import run
 from gseg_monitor.graphs.metrics import KINDS
 
 WINDOW = 40
@@ -16,9 +20,21 @@ def rows_with_an_incident() -> np.ndarray:
     return rows
 
 
-def compile_monitors(rows: np.ndarray) -> None:
-    for graph in KINDS:
-        gm.Monitor(window=WINDOW, graph=graph).update_many(rows)
+def compile_daemon(rows: np.ndarray, folder: Path) -> None:
+    timed = np.column_stack([np.arange(len(rows)) + 1.7e9, rows])
+    np.savetxt(folder / "rows.csv", timed, "%.3f", ",", header="time,a,b,c,d", comments="")
+    source = {"type": "file", "path": "rows.csv"}
+    monitors = [
+        {"name": graph, "source": source, "detector": {"window": WINDOW, "graph": graph}}
+        for graph in KINDS
+    ]
+    config = folder / "gseg.yaml"
+    config.write_text(json.dumps({"listen": "off", "log_level": "error", "monitors": monitors}))
+    if status := run(config):
+        raise SystemExit(status)
+
+
+def compile_texts(rows: np.ndarray) -> None:
     texts = [" ".join(f"word{value:.0f}" for value in row) for row in rows]
     gm.Monitor(window=WINDOW).update_many(texts)
 
@@ -35,5 +51,7 @@ def compile_scans(rows: np.ndarray) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     sample = rows_with_an_incident()
-    compile_monitors(sample)
+    with tempfile.TemporaryDirectory() as scratch:
+        compile_daemon(sample, Path(scratch))
+    compile_texts(sample)
     compile_scans(sample[1160:1240])
