@@ -11,7 +11,7 @@ from gseg_monitor.cli.arguments import parse
 from gseg_monitor.cli.event_listing import event_listing, list_event
 from gseg_monitor.cli.replay import Replay
 from gseg_monitor.cli.report_file import require_writable, write_report
-from gseg_monitor.cli.terminal import note, say_json, say_paragraph
+from gseg_monitor.cli.terminal import note, say, say_json
 from gseg_monitor.monitor.events import Event
 
 _FLAGS = ("--counter", "Distance", "--window", "50", "--no-routine")
@@ -31,9 +31,10 @@ def command(arguments: Namespace) -> int:
     data = RunLog()
     require_writable(arguments.report, str(data.path))
     labels = _agreed(data.annotations)
-    tell = note if arguments.json else say_paragraph
-    tell(_ABOUT)
-    tell(_HOW)
+    tell = note if arguments.json else say
+    for paragraph in (_ABOUT, _HOW):
+        tell(paragraph)
+        tell("")
     replay = Replay(parse(["replay", str(data.path), *_FLAGS, f"--report={arguments.report}"]))
     events, listing = list(replay.events()), event_listing()
     for event in events:
@@ -43,6 +44,7 @@ def command(arguments: Namespace) -> int:
             marked = _near(event.end_index or event.change_index, labels)
             list_event(listing, event, LABEL=", ".join(map(str, marked)))
     verdict = _verdict(events, labels)
+    tell("")
     tell(verdict)
     report = replay.report()
     notes = [_ABOUT, _HOW, *report.notes]

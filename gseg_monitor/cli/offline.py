@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from gseg_monitor.arrays import Floats
+from gseg_monitor.cli.progress import Advance, progress_bar
 from gseg_monitor.cli.reading import Reading
 from gseg_monitor.cli.report_file import require_writable, write_report
 from gseg_monitor.errors import InputError
@@ -37,12 +38,15 @@ class Offline:
     def scope(self) -> str:
         return scope(sum(self._rows.values()), len(self._rows))
 
-    def results(self, test: Callable[[Table], _Result]) -> Iterator[tuple[Key, Table, _Result]]:
+    def results(
+        self, test: Callable[[Table, Advance], _Result]
+    ) -> Iterator[tuple[Key, Table, _Result]]:
         """Each stream's result, and what of its table is features. A stream may be left out."""
         tables = self._read()
         for key, table in tables.items():
             try:
-                result = test(table)
+                with progress_bar("Testing") as advance:
+                    result = test(table, advance)
             except InputError as error:
                 if key is None:
                     raise

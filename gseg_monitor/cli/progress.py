@@ -2,11 +2,10 @@
 
 import logging
 import sys
-import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache
+from contextlib import contextmanager
+from threading import Timer
 
 from gseg_monitor.cli.terminal import note
 from gseg_monitor.compiled import on_first_compile
@@ -33,28 +32,30 @@ def commentary() -> Iterator[None]:
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Advance]:
-    """The bar shows only on a terminal, and only once the work has taken a noticeable time."""
-    due = time.monotonic() + _PATIENCE_SECONDS
-    with ExitStack() as stack:
-        bar = cache(lambda: _show_bar(title, stack))
-
-        def advance(done: int, total: int | None) -> None:
-            if sys.stderr.isatty() and time.monotonic() > due:
-                bar()(done, total)
-
-        yield advance
-
-
-def _show_bar(title: str, stack: ExitStack) -> Advance:
+    """Shows only on a terminal, once the work has taken a while. It pulses until told a total."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
     from rich.console import Console
     from rich.progress import Progress
 
     console = Console(stderr=True, soft_wrap=True)
     bar = Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty())
     task = bar.add_task(title, total=None)
-    stack.enter_context(bar)
-    console.show_cursor()  # Ctrl-C ends the process at once, and would leave it hidden.
-    return lambda done, total: bar.update(task, completed=done, total=total)
+
+    def show() -> None:
+        bar.start()
+        console.show_cursor()  # Ctrl-C ends the process at once, and would leave it hidden.
+
+    delay = Timer(_PATIENCE_SECONDS, show)
+    delay.start()
+    try:
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+    finally:
+        delay.cancel()
+        delay.join()
+        if bar.live.is_started:
+            bar.stop()
 
 
 class _Notes(logging.Handler):

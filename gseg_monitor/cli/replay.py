@@ -46,6 +46,8 @@ class Replay:
         self._reading = Reading(arguments)
         self._strict = arguments.strict
         self.incidents: Counter[str] = Counter()
+        if getattr(arguments, "max_keys", None) == 0:
+            raise InputError("--max-keys must be at least 1")
         counters, limit = self._reading.columns.counters, given(arguments, ["max_keys"])
         self.streams = Streams(arguments.name, self._settings, counters, **limit)
         self._recording = Recording(self._settings.window, counters) if arguments.report else None

@@ -12,7 +12,9 @@ def require_writable(path: Path | None, source: str) -> None:
     """Refuse before the work, not after it."""
     if path is None:
         return
-    if path.is_dir():
+    if str(path) == "-":
+        problem = "it needs a file's name"
+    elif path.is_dir():
         problem = "it is a folder"
     elif not path.parent.is_dir():
         problem = f"there is no folder {path.parent}"

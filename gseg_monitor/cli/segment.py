@@ -55,7 +55,7 @@ def command(arguments: Namespace) -> int:
     offline, listing = Offline(arguments), Listing({"ROW": 6, "P": 7}, "WHAT MOVED")
     count = dependent = 0
     with commentary():
-        for key, table, changes in offline.results(lambda table: segment(table, **keywords)):
+        for key, table, changes in offline.results(lambda table, _: segment(table, **keywords)):
             dependent += changes.dependent
             explained = list(_explain(key, table, changes))
             count += len(explained)

@@ -13,12 +13,8 @@ _LABEL_WIDTH = 12
 _STYLES = {"critical": "1;31", "warning": "1;33", "good": "32", "info": "2", "heading": "1"}
 
 
-def say(text: str = "", style: str | None = None) -> None:
-    write_line(styled(visible(text), style))
-
-
-def say_paragraph(text: str) -> None:
-    write_line("\n".join(wrapped(visible(text), 0)))
+def say(text: str, style: str | None = None) -> None:
+    write_line(styled("\n".join(wrapped(visible(text), 0)), style))
 
 
 def say_labelled(label: str, text: str) -> None:
@@ -57,5 +53,6 @@ def wrapped(text: str, indent: int) -> list[str]:
 
 def screen_width() -> int | None:
     """None unless standard output is a terminal."""
-    is_screen = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
+    stream = getattr(sys.stdout, "rich_proxied_file", sys.stdout)  # A progress bar wraps it.
+    is_screen = stream.isatty() and os.environ.get("TERM") != "dumb"
     return shutil.get_terminal_size().columns if is_screen else None

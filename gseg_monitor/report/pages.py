@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from gseg_monitor import __version__
+from gseg_monitor.monitor.summary import told_apart
 from gseg_monitor.report import wording
 from gseg_monitor.report.strips import HEIGHT
 from gseg_monitor.report.timeline import timeline
@@ -32,6 +33,7 @@ def _environment() -> Environment:
     script = _asset("page.js")
     environment.globals.update(
         say=wording,
+        told_apart=told_apart,
         timeline=timeline,
         path_segment=lambda text: quote(text, safe="", errors="replace"),
         version=__version__,

@@ -1,13 +1,14 @@
 """What can be drawn of a table: its numbers, and measures of its categories, texts and networks."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from gseg_monitor.arrays import Floats
-from gseg_monitor.graphs.terms import network_edges, term_frequencies
+from gseg_monitor.graphs.terms import network_edges
 from gseg_monitor.monitor.events import Feature
+from gseg_monitor.monitor.explanation import shares
 from gseg_monitor.report.envelope import MOST_BUCKETS, Envelope, Name, Track
 from gseg_monitor.tables.table import Table
 
@@ -30,13 +31,8 @@ def draw_moved(envelope: Envelope, first: int, table: Table, moved: Sequence[Fea
     """Add only the features that moved most, and their partners."""
     leading = moved[:_FEATURES_IN_CLOSE_UP]
     wanted = [name for feature in leading for name in (feature.name, feature.partner) if name]
-    rows = _shares(table)
-    found = {
-        name: table.values[:, table.names.index(name)]
-        if name in table.names
-        else _floats(row.get(name, 0) if row else np.nan for row in rows)
-        for name in wanted
-    }
+    kinds = list(shares(table))
+    found = {name: _values(table, kinds, name) for name in wanted}
     _add(envelope, first, table, list(found), list(found.values()), _CLOSE_UP_BUCKETS)
 
 
@@ -78,18 +74,13 @@ def _category_names(envelope: Envelope, column: str, cells: Sequence[str | None]
     return list(dict.fromkeys(drawn + common))[:_VALUES_OF_A_CATEGORY]
 
 
-def _shares(table: Table) -> list[dict[str, float]]:
-    """For each row, its categories' values, terms and nodes, by the names that events give them."""
-    rows: list[dict[str, float]] = [{} for _ in range(len(table))]
-    for column, cells in table.categories.items():
-        for row, cell in zip(rows, cells, strict=True):
-            row[f"{column}={cell}"] = 1
-    for row, text in zip(rows, table.texts or (), strict=False):
-        row |= term_frequencies(text)
-    for row, edges in zip(rows, map(network_edges, table.networks or ()), strict=False):
-        row |= Counter(f"edges of {node}" for edge in edges for node in edge)
-        row["edges"] = len(edges)
-    return rows
+def _values(table: Table, kinds: Sequence[Sequence[Mapping[str, float]]], name: str) -> Floats:
+    """A column's numbers, or how much each row has of a category's value, a term or a node."""
+    if name in table.names:
+        return table.values[:, table.names.index(name)]
+    if not kinds:
+        return np.full(len(table), np.nan)
+    return _floats(sum(part.get(name, 0) for part in row) for row in zip(*kinds, strict=True))
 
 
 def _floats(values: Iterable[float]) -> Floats:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -89,11 +90,10 @@ def _left(envelope: Envelope, row: int) -> float:
 
 
 def _moved_first(envelope: Envelope, ranked: Sequence[Finding]) -> list[str]:
-    """Every finding's first feature, then every second one, and so on; then the rest."""
-    order: dict[str, int] = {}
-    for depth in range(3):
-        for finding in ranked:
-            for feature in finding.features[depth : depth + 1]:
-                order.setdefault(feature.name, len(order))
+    """Every alert's first feature, then every second one, and so on; then the rest."""
+    alerts = [finding for finding in ranked if finding.tone != "info"] or ranked
+    by_depth = zip_longest(*(finding.features for finding in alerts))
+    moved = dict.fromkeys(feature.name for row in by_depth for feature in row if feature)
+    places = {name: place for place, name in enumerate(moved)}
     names = [name for name in envelope.names if isinstance(name, str)]
-    return sorted(names, key=lambda name: order.get(name, len(order)))
+    return sorted(names, key=lambda name: places.get(name, len(places)))

@@ -5,6 +5,7 @@ import re
 from datetime import UTC, datetime, timedelta
 
 from gseg_monitor.monitor.events import Feature, Time
+from gseg_monitor.monitor.summary import told_apart
 
 # Control characters, lone surrogates, and the marks that reverse the direction of text.
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -25,19 +26,8 @@ def scope(rows: int, streams: int) -> str:
     return counted(rows, "row") + (f" of {streams:,} streams" if streams > 1 else "")
 
 
-def number(value: float, digits: int = 3) -> str:
-    if not math.isfinite(value):
-        return "n/a"
-    if 10**digits - 0.5 <= abs(value) < 1e10:
-        return f"{value:,.0f}"
-    return f"{value + 0.0:,.{digits}g}".replace("e+", "e")
-
-
-def number_pair(first: float, second: float) -> tuple[str, str]:
-    """Two numbers with enough digits to show how far apart they are."""
-    size, gap = max(abs(first), abs(second)), abs(first - second)
-    digits = math.ceil(math.log10(size / gap)) + 1 if 0 < gap < math.inf else 3
-    return number(first, min(max(digits, 3), 12)), number(second, min(max(digits, 3), 12))
+def number(value: float) -> str:
+    return told_apart(value, value)[0]
 
 
 def p_value(log10_p: float) -> str:
@@ -87,6 +77,6 @@ def relative_change(feature: Feature) -> str:
         return ""
     factor = feature.after / feature.before
     if factor >= 2:
-        return f"\N{MULTIPLICATION SIGN}{number(factor, 2)}"
+        return f"\N{MULTIPLICATION SIGN}{number(round(factor, 1))}"
     percent = 100 * (factor - 1)
     return f"{percent:+.0f}%" if abs(percent) >= 10 else f"{percent:+.2g}%"

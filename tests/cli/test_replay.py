@@ -107,6 +107,7 @@ def test_every_option_has_a_flag():
         ("replay rows.csv --window many", "must be a whole number"),
         ("replay rows.csv --graph mts", "did you mean 'mst'"),
         ("replay rows.csv --false-alarm-every often", "is not a duration"),
+        ("replay rows.csv --max-keys 0", "at least 1"),
         ("replay rows.csv --time nowhere", "nowhere"),
         ("replay rows.csv --report rows.csv", "it is the input"),
         ("replay rows.csv --report other.csv", "end it in .html"),

@@ -10,7 +10,8 @@ FILE_COMMANDS = ["replay", "scan", "segment"]
 
 def changes(command, name, path, *flags):
     """Each change that a command reports, as its row and the feature that it blames."""
-    outcome = command(name, path, "--json", *flags, *QUIET * (name == "replay"))
+    quiet = QUIET if name == "replay" else ("--alpha", 0.001)
+    outcome = command(name, path, "--json", *flags, *quiet)
     found = [each for each in outcome.objects if each.get("significant", True)]
     row = "change_index" if name == "replay" else "location"
     return [(each[row], each["features"][0]["name"]) for each in found]

@@ -1,5 +1,6 @@
 import re
 import sys
+import threading
 
 import numba
 import pytest
@@ -11,14 +12,24 @@ from tests.cli.files import minutes, step, write_csv
 
 @pytest.fixture
 def terminal(capsys, monkeypatch):
-    """Makes the captured streams pass for a terminal of some columns."""
+    """Makes a captured stream pass for a terminal."""
 
-    def pretend(columns):
-        monkeypatch.setattr(type(sys.stdout), "isatty", lambda _: True, raising=False)
+    def pretend(stream, columns=80):
+        monkeypatch.setattr(stream, "isatty", lambda: True)
         for name, value in {"TERM": "xterm", "COLUMNS": str(columns), "NO_COLOR": ""}.items():
             monkeypatch.setenv(name, value)
 
     return pretend
+
+
+class Impatient(threading.Timer):
+    """Fires before `start` returns."""
+
+    def start(self):
+        self.function()
+
+    def join(self):
+        pass
 
 
 def plain(text):
@@ -31,7 +42,7 @@ def test_output_fits_the_screen(command, terminal, tmp_path, name, columns):
     values = step(until=850)
     values[700:850] += 6
     names = [f"http_server_request_duration_{each}" for each in "abcde"]
-    terminal(columns)
+    terminal(sys.stdout, columns)
     shown = command(name, write_csv(tmp_path, values, names, ts=minutes(1_000))).out
     assert shown != plain(shown) and f"{names[1]} rose" in " ".join(shown.split())
     assert max(map(len, plain(shown).splitlines())) <= columns
@@ -45,15 +56,15 @@ def test_columns_line_up_past_wide_characters(capsys):
 
 
 @pytest.mark.parametrize(
-    ("words", "title"), [("replay", "Reading"), ("scan --method permutation", "Permuting")]
+    ("words", "title"), [("replay", "Reading"), ("scan --method permutation", "Testing")]
 )
 def test_slow_work_shows_a_bar_only_on_a_terminal(
     command, terminal, monkeypatch, tmp_path, words, title
 ):
-    monkeypatch.setattr(progress, "_PATIENCE_SECONDS", -1)
+    monkeypatch.setattr(progress, "Timer", Impatient)
     path = write_csv(tmp_path, step(300, at=250))
     assert "\x1b" not in command(*words.split(), path).err
-    terminal(80)
+    terminal(sys.stderr)
     assert re.search(rf"{title} .*100%", plain(command(*words.split(), path).err))
 
 

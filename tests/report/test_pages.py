@@ -1,5 +1,6 @@
 """The pages, as Chromium shows them."""
 
+import json
 from urllib.parse import unquote
 
 import numpy as np
@@ -17,6 +18,7 @@ from gseg_monitor.report.recording import Recording
 from gseg_monitor.report.status_page import incident_page, overview_page
 from gseg_monitor.tables.table import Table
 from tests.report.samples import event, page_of, record
+from tests.support.daemon import Daemon
 
 pytestmark = pytest.mark.xdist_group("chromium")
 
@@ -172,3 +174,24 @@ def test_the_status_page_says_all_quiet_only_when_it_can_know(state, problem, he
 def test_an_incident_whose_rows_were_not_kept_still_says_what_moved():
     page = incident_page(IncidentRecord([event(500)]))
     assert "What moved" in page and "<figure" not in page
+
+
+def test_the_daemon_serves_pages_that_lead_from_an_alert_to_its_charts_and_back(show, tmp_path):
+    values = np.random.default_rng(0).normal(size=(900, 5))
+    values[700:, 0] += 10
+    rows = [{"host": "<!channel> 'a'", "<script>": row[0], "v": row[1:]} for row in values.tolist()]
+    (tmp_path / "rows.jsonl").write_text("".join(f"{json.dumps(row)}\n" for row in rows))
+    monitor = {
+        "name": "shop",
+        "source": {"type": "file", "path": "rows.jsonl", "follow": True},
+        "columns": {"key": "host"},
+        "detector": {"false_alarm_every": 10**7},
+    }
+    with Daemon(tmp_path, {"monitors": [monitor]}) as daemon:
+        daemon.wait_until(lambda: (reply := daemon.get("/events")) and reply.json(), "an event")
+        page = show(daemon.url)
+        page.click("a.entry")
+        assert page.inner_text(".finding code") == "<!channel> 'a'"
+        assert page.locator(".name span").all_inner_texts()[:2] == ["score", "<script>"]
+        page.click("text=Status")
+        assert page.inner_text("h1") == "1 open alert"

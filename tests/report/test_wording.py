@@ -4,22 +4,6 @@ from gseg_monitor.monitor.events import Feature
 from gseg_monitor.report import wording
 
 
-@pytest.mark.parametrize(
-    ("before", "after", "expected"),
-    [
-        (180.24, 251.1, ("180", "251")),
-        (0.01, 0.0203, ("0.01", "0.0203")),
-        (1_000_000_001, 1_000_000_005, ("1,000,000,001", "1,000,000,005")),
-        (32.0012, 32.0051, ("32.001", "32.005")),
-        (0, 0, ("0", "0")),
-        (-1e308, 1e308, ("-1e308", "1e308")),
-        (float("nan"), 2, ("n/a", "2")),
-    ],
-)
-def test_a_pair_of_numbers_shows_their_difference(before, after, expected):
-    assert wording.number_pair(before, after) == expected
-
-
 def test_a_p_value_too_small_for_a_float_is_still_written():
     assert [wording.p_value(log) for log in (0, -2, -412.3)] == ["1", "0.01", "1e-412"]
 
