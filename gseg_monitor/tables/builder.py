@@ -1,5 +1,6 @@
 """Records in, tables out, for files and for Kafka alike."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -23,6 +24,7 @@ from gseg_monitor.tables.table import Key
 STATE_VERSION = 1
 _MOST_HELD_BYTES = 2**19
 _MOST_NOTICES = 100
+_LATER_ELEMENT = re.compile(r"\[[1-9]\d*\]$")
 _CHUNKS = (1024, 128, 16)
 """JSON records are read column-wise, in the largest chunks in which none needs special care."""
 
@@ -215,7 +217,7 @@ class TableBuilder:
         was_undecided = column.role == "undecided"
         if not self.schema.learn(column, cell):
             return None
-        if was_undecided:
+        if was_undecided and not _LATER_ELEMENT.search(column.name):
             self.notify(describe_late(column, place))
         try:
             return column.read(cell)
@@ -247,10 +249,7 @@ class TableBuilder:
             self._release(held, ended=False)
 
     def _release(self, held: list[tuple[dict[str, Any], str, Key]], ended: bool) -> None:
-        try:
-            self.schema.settle(ended)
-        except BadRecord as error:  # It concerns the whole input, and not one record.
-            raise InputError(str(error)) from None
+        self.schema.settle(ended)
         self._held = self._state = None
         self._describe()
         for column in self.schema.with_role("undecided"):

@@ -18,6 +18,7 @@ from gseg_monitor.tables.times import (
     has_open_order,
     parse_clock,
     parse_date,
+    parse_iso_dates,
 )
 
 Role = Literal[
@@ -79,6 +80,9 @@ class Column:
             return np.array(cells, float)
         if self.role == "time" and self.dated is not None and kinds <= {float, int}:
             return np.array(cells, float)
+        is_dates = self.role == "time" and self.dated and kinds == {str}
+        if is_dates and (seconds := parse_iso_dates(cells)) is not None:
+            return seconds
         if self.role != "number" and kinds <= _JSON_TEXTS:
             values = {cell: self.read(cell) for cell in dict.fromkeys(cells)}
             return list(map(values.__getitem__, cells))

@@ -36,6 +36,7 @@ from gseg_monitor.tables.times import (
 
 _TOKEN = re.compile(r"[0-9a-fA-F-]{16,}")
 _LEFT_OUT = {"row": "a row number", "step": "a row number", "identifier": "an identifier"}
+_LEFT_OUT["calendar"] = "part of a date"
 
 
 @dataclass
@@ -105,6 +106,8 @@ def _add_column(parts: _Parts, name: str, cells: Any, columns: Columns) -> None:
     elif matches(name, columns.keep + columns.counters):
         _add_cells(parts, name, cells, columns)
     elif hint(name) == "time" or name == "t":
+        if name == "t":
+            warnings.warn("column 't' is taken as the time; rename it if it is not", stacklevel=2)
         parts.clocks.append((1, *read_times(cells, columns.date_order)))
     elif hint(name) in _LEFT_OUT:
         _leave_out(name, _LEFT_OUT[str(hint(name))])

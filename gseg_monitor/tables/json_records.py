@@ -9,7 +9,7 @@ from typing import Any
 import orjson
 
 from gseg_monitor.tables.limits import MAX_RECORD_BYTES
-from gseg_monitor.tables.rejections import BadRecord
+from gseg_monitor.tables.rejections import BadRecord, not_utf8, too_long
 from gseg_monitor.tables.table import Key
 
 MESSAGE_TIME = "(message time)"
@@ -33,10 +33,6 @@ class Messages:
                 record[MESSAGE_TIME] = None if math.isnan(self.times[index]) else self.times[index]
 
 
-def too_long() -> BadRecord:
-    return BadRecord("too_large", f"the record is longer than {MAX_RECORD_BYTES // 2**20} MiB")
-
-
 def parse_json(value: bytes) -> Any:
     if len(value) > MAX_RECORD_BYTES:
         raise too_long()
@@ -45,7 +41,10 @@ def parse_json(value: bytes) -> Any:
     except orjson.JSONDecodeError:
         bare = value.strip().removeprefix(b"\xef\xbb\xbf").removesuffix(b",")
     try:
+        bare.decode()
         return orjson.loads(_NOT_FINITE.sub(lambda found: found[1] or b"null", bare))
+    except UnicodeDecodeError as error:
+        raise not_utf8(error) from None
     except orjson.JSONDecodeError as error:
         raise BadRecord("malformed", f"not JSON: {error.msg} at character {error.pos}") from None
 

@@ -7,7 +7,9 @@ from fnmatch import fnmatchcase
 from functools import lru_cache
 from typing import Literal
 
-Hint = Literal["time", "maybe_time", "stamp", "calendar", "row", "step", "identifier", "quantity"]
+Hint = Literal[
+    "time", "maybe_time", "stamp", "calendar", "row", "step", "maybe_step", "identifier", "quantity"
+]
 
 # Each pattern must match all of a name's last part, written as lower_case_words.
 _HINTS: dict[Hint, str] = {
@@ -16,7 +18,8 @@ _HINTS: dict[Hint, str] = {
     "maybe_time": r"(t|elapsed|elapsed_time|seconds|secs?|millis|period|epoch)(_(s|ms|sec))?",
     "calendar": r"year|quarter|month|week|day|hour|minute|second|weekday|day_of_(week|year)",
     "row": r"|unnamed_\d+|index|idx|row|row_?(names?|num|number|no|nr|index)|index_level_\d+",
-    "step": r"step|seq|sequence|seq_?no|iter|iteration|tick|frame|sample|obs|no|nr|line|i",
+    "step": r"step|seq|sequence|seq_?no|iter|iteration",
+    "maybe_step": r"tick|frame|sample|obs|no|nr|line|i",
     "identifier": r"(.*_)?(id|uuid|guid)",
     "stamp": r".*_(at|ts|time|timestamp|date)(_(s|ms|us|ns))?|created|updated|modified",
     "quantity": r"(.*_)?(bytes|bits|total|count|sum|size|mem|memory|used|free|value)(_.*)?",
@@ -51,7 +54,7 @@ def matches(name: str, patterns: Iterable[str]) -> bool:
 def hint(name: str) -> Hint | None:
     last_part = _NESTING.sub("", name, count=1) if "." in name else name
     words = "_".join(re.findall(r"[^\W_]+", _WORD_START.sub("_", last_part[-100:]).casefold()))
-    if not words and name not in ("", "#"):
+    if name == "T" or (not words and name not in ("", "#")):  # T is a temperature.
         return None
     found = next((kind for kind, form in _HINTS.items() if re.fullmatch(form, words)), None)
     # `db.time` and `cache.index` are more often measurements than what their last part suggests.

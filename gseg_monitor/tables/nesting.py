@@ -6,7 +6,7 @@ from operator import itemgetter
 from typing import Any
 
 from gseg_monitor.tables.limits import MAX_COLUMNS, MAX_NESTING
-from gseg_monitor.tables.rejections import BadRecord
+from gseg_monitor.tables.rejections import BadRecord, too_wide
 
 Cells = Sequence[Any]
 _SCALARS = frozenset({int, float, bool, type(None)})
@@ -22,7 +22,7 @@ def flatten(
     """
     for count, column in enumerate(_fields(records, "", is_whole, 1)):
         if count == MAX_COLUMNS:
-            raise _too_wide()
+            raise too_wide()
         yield column
 
 
@@ -40,7 +40,7 @@ def _fields(
         objects = [cell if type(cell) is dict else {} for cell in cells]
         arrays = [cell if _is_array(cell) else () for cell in cells]
         if max(map(len, arrays)) > MAX_COLUMNS:
-            raise _too_wide()
+            raise too_wide()
         rest = [
             None if type(cell) is dict or cell is array else cell
             for cell, array in zip(cells, arrays, strict=True)
@@ -66,7 +66,3 @@ def _transpose(records: Sequence[dict[Any, Any]]) -> Iterator[tuple[Any, Cells]]
 
 def _is_array(cell: object) -> bool:
     return type(cell) is list and _SCALARS.issuperset(map(type, cell))
-
-
-def _too_wide() -> BadRecord:
-    return BadRecord("too_large", f"there are more than {MAX_COLUMNS:,} columns")

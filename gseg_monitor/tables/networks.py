@@ -27,11 +27,13 @@ def parse_network(cell: Any) -> Network:
 
 def label_of(cell: object) -> str:
     """The text of a key, category or node, the same whether it came as 7, 7.0 or "7"."""
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", cell.strip().replace("\xa0", " "))
     if isinstance(cell, bool):
         return "true" if cell else "false"
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return unicodedata.normalize("NFC", str(cell).strip())
+    return str(cell)
 
 
 def _edges_in_text(text: str) -> object:

@@ -35,6 +35,11 @@ def is_missing(cell: object) -> bool:
     return cell is None or (isinstance(cell, float) and not math.isfinite(cell))
 
 
+def is_answer(cell: object) -> bool:
+    """Whether the cell is a boolean in words that a category might use as well."""
+    return isinstance(cell, str) and cell.strip().lower() in ("yes", "no", "on", "off")
+
+
 def parse_number(text: str, mark: str = ".", unit: float = 1.0) -> float | None:
     """The number in `text`, NaN if it is missing or infinite, and None if `text` is no number.
 

@@ -31,6 +31,10 @@ class Pieces:
         self._row_values: list[Sequence[Any]] = []
         self._row_keys: list[Key] = []
 
+    @property
+    def key_count(self) -> int:
+        return len(self._keys)
+
     def add_row(self, columns: Sequence[Column], values: Sequence[Any], key: Key) -> None:
         """`key` counts where no column gives one. Call `seal` before a column's role changes."""
         if columns != self._row_columns:
@@ -81,8 +85,9 @@ class Pieces:
     def _encode(self, keys: Sequence[Key] | Coded) -> Ints:
         if isinstance(keys, Coded):
             return self._encode(keys.values)[keys.codes]
-        for key in dict.fromkeys(keys):
-            self._keys.setdefault(key, len(self._keys))
+        if not self._keys.keys() >= set(keys):
+            for key in dict.fromkeys(keys):
+                self._keys.setdefault(key, len(self._keys))
         return np.fromiter(map(self._keys.__getitem__, keys), np.int64, len(keys))
 
 

@@ -12,7 +12,7 @@ from gseg_monitor.tables.column import Column, Role
 from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.identifiers import look_like_identifiers
 from gseg_monitor.tables.names import fold, hint, matches
-from gseg_monitor.tables.numbers import readings
+from gseg_monitor.tables.numbers import is_answer, readings
 from gseg_monitor.tables.times import date_readings, looks_like_epoch, parse_clock, parse_date
 
 Kind = Literal["number", "date", "clock", "word", "list"]
@@ -20,7 +20,7 @@ Kind = Literal["number", "date", "clock", "word", "list"]
 UNNAMED_FIRST = "unnamed 0"
 """The name given to a first column that has none: the row labels of pandas and R."""
 ENOUGH_WORDS = 10
-_FEWEST_STEPS = 4
+_FEWEST_STEPS, _CONVINCING_STEPS = 4, 9
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,14 +91,17 @@ def _prevailing_kind(cells: Sequence[Any], final: bool) -> Kind | None:
         return None
     kinds = Counter(map(kind_of, cells))
     kind, count = kinds.most_common(1)[0]
-    others = len(cells) - count
-    if not others or (len(cells) >= ENOUGH_WORDS and others <= len(cells) / 5):
-        return kind
-    if not final:
-        return None
-    # A few stray cells are faults in their rows. Many, beside few numbers, make a category.
-    varied = len({str(cell) for cell in cells if kind_of(cell) == kind}) > ENOUGH_WORDS
-    return kind if others == 1 or varied else "word"
+    if count == len(cells):
+        # Yes and no may yet be joined by maybe.
+        return None if not final and any(map(is_answer, cells)) else kind
+    strays = Counter(str(cell) for cell in cells if kind_of(cell) != kind)
+    distinct = len({str(cell) for cell in cells if kind_of(cell) == kind})
+    are_few = strays.total() == 1 or strays.total() <= len(cells) / 5
+    are_codes = distinct > 1 and max(strays.values()) > 1
+    # A few odd cells are faults in their rows. Regular ones beside few numbers make a category.
+    if kind == "number" and distinct <= ENOUGH_WORDS and (are_codes or not are_few):
+        return "word" if final else None
+    return kind if final or (are_few and len(cells) >= ENOUGH_WORDS) else None
 
 
 def _judge_words(name: str, words: Sequence[str], final: bool) -> Verdict | None:
@@ -147,10 +150,15 @@ def _judge_numbers(name: str, run: _Run, is_first: bool, final: bool) -> Verdict
         return Verdict("time", rank=2)
     if name_hint == "row" and run.whole:
         return _ROW_NUMBER
-    if name_hint == "step" and run.whole and run.monotone:
-        return _ROW_NUMBER if final or (run.even_steps(None) or 0) >= 2 else None
+    is_regular = (run.even_steps(None) or 0) >= _CONVINCING_STEPS
+    if name_hint in ("step", "maybe_step") and run.whole and run.monotone:
+        # With many keys, the whole sample may lie within one step.
+        if is_regular or (final and (run.moving or len(run.steps) < _FEWEST_STEPS)):
+            return _ROW_NUMBER
+        if not final:
+            return None
     if name_hint in ("maybe_time", "calendar", "stamp") and run.monotone:
-        if (run.even_steps(None) or 0) >= 2 or (final and _advances(run)):
+        if is_regular or (final and _advances(run)):
             return Verdict("time", rank=5 if name_hint == "maybe_time" else 6)
         if not final:
             return None

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gseg_monitor.errors import InputError
+from gseg_monitor.tables.limits import MAX_COLUMNS, MAX_RECORD_BYTES
 
 Reason = Literal["malformed", "encoding", "too_large", "bad_value", "bad_time", "bad_key"]
 
@@ -29,6 +30,22 @@ class BadRecord(InputError):
 
     def at(self, place: str, record: bytes = b"") -> Rejection:
         return Rejection(self.reason, place, str(self), record)
+
+
+def too_long() -> BadRecord:
+    return BadRecord("too_large", f"the record is longer than {MAX_RECORD_BYTES // 2**20} MiB")
+
+
+def too_wide() -> BadRecord:
+    return BadRecord("too_large", f"there are more than {MAX_COLUMNS:,} columns")
+
+
+def not_utf8(error: UnicodeDecodeError) -> BadRecord:
+    return BadRecord(
+        "encoding",
+        f"byte {error.object[error.start]:#x} is not UTF-8; for a file, name the code page, "
+        f"such as cp1251 or gbk, with {setting('encoding')}",
+    )
 
 
 def shown(cell: object, longest: int = 60) -> str:

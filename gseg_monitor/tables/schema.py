@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from gseg_monitor.errors import InputError
 from gseg_monitor.tables.column import FEATURE_ROLES, Column, depends_on_mark
 from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.identifiers import SAMPLE_SIZE
@@ -21,10 +22,11 @@ from gseg_monitor.tables.recognition import (
     verdict_by_name,
     verdict_by_sample,
 )
-from gseg_monitor.tables.rejections import BadRecord, setting, shown
+from gseg_monitor.tables.rejections import BadRecord, setting, shown, too_wide
 from gseg_monitor.tables.spelling import (
     ambiguous_date,
     customary_mark,
+    has_one_stray,
     is_doubtful,
     mark_shown_by,
     texts_in,
@@ -77,7 +79,7 @@ class Schema:
             taken.add(column.name if column else name)
             found.append(column)
         if len(self.columns) + found.count(None) > MAX_COLUMNS:
-            raise BadRecord("too_large", f"there are more than {MAX_COLUMNS:,} columns")
+            raise too_wide()
         return [column or self._create(name) for name, column in zip(names, found, strict=True)]
 
     def observe(self, column: Column, cell: Any, key: str | None = None) -> None:
@@ -124,7 +126,11 @@ class Schema:
         for column in numeric:
             column.decimal = column.decimal or mark_shown_by(texts_in(column))
         for column in numeric:
-            self._learn_spelling(column)
+            try:
+                self._learn_spelling(column)
+            except BadRecord as error:
+                if not has_one_stray(column):  # A stray is rejected with its row.
+                    raise InputError(str(error)) from None
         for column in self.columns.values():
             if column.role != "undecided":
                 column.sample.clear()
@@ -188,15 +194,15 @@ class Schema:
             column.decimal = column.decimal or self._guess_mark(column.name, texts)
 
     def _learn_times(self, column: Column) -> None:
+        first = next((c for _, c in column.sample if kind_of(c) not in ("word", "list")), None)
+        if column.dated is None and first is not None:
+            numbers = readings(first).values() if isinstance(first, str) else [first]
+            column.dated = kind_of(first) == "date" or any(map(looks_like_epoch, numbers))
         if cell := self._unordered_date(column):
             column.date_order = self.find_date_order(column.name)
             if column.date_order is None:
                 raise ambiguous_date(column.name, cell)
         column.date_order = column.date_order or order_shown_by(texts_in(column))
-        first = next((c for _, c in column.sample if kind_of(c) not in ("word", "list")), None)
-        if column.dated is None and first is not None:
-            numbers = readings(first).values() if isinstance(first, str) else [first]
-            column.dated = kind_of(first) == "date" or any(map(looks_like_epoch, numbers))
 
     def _guess_mark(self, name: str, texts: Sequence[str]) -> str:
         mark = customary_mark(name, texts, self.delimiter)

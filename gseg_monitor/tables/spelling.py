@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 from gseg_monitor.tables.column import Column, depends_on_mark
 from gseg_monitor.tables.numbers import readings
 from gseg_monitor.tables.rejections import BadRecord, setting, shown
+from gseg_monitor.tables.times import has_open_order
 
+_MANY_CELLS = 10
 _COMMA_DECIMAL_DELIMITERS = (";", "\t", "|")
 
 
@@ -20,6 +22,12 @@ def ambiguous_date(name: str, cell: str) -> BadRecord:
 
 def texts_in(column: Column) -> list[str]:
     return [cell for _, cell in column.sample if isinstance(cell, str)]
+
+
+def has_one_stray(column: Column) -> bool:
+    """Whether a single cell among many is the only one to raise a question of spelling."""
+    doubtful = [text for text in texts_in(column) if depends_on_mark(text) or has_open_order(text)]
+    return len(doubtful) == 1 and len(column.sample) >= _MANY_CELLS
 
 
 def mark_shown_by(cells: Iterable[str]) -> str | None:

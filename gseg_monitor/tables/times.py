@@ -1,8 +1,10 @@
 """Times as people write them. One without a zone is taken as UTC."""
 
+import operator
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime, timedelta
+from itertools import repeat
 
 import numpy as np
 
@@ -56,6 +58,20 @@ def parse_date(text: str, order: str | None = None) -> float | None:
             pass
     moments = set(date_readings(text, (order,) if order else DATE_ORDERS).values())
     return moments.pop() if len(moments) == 1 else None
+
+
+def parse_iso_dates(texts: Sequence[str]) -> Floats | None:
+    """What `parse_date` gives, but sooner, if all are ISO 8601 and all or none have a zone."""
+    if max(map(len, texts)) > _LONGEST or not all(map(_ISO_DAY.match, texts)):
+        return None
+    try:
+        moments = list(map(datetime.fromisoformat, texts))
+        epoch = _EPOCH if moments[0].tzinfo else _EPOCH.replace(tzinfo=None)
+        spans = map(operator.sub, moments, repeat(epoch))
+        seconds = np.fromiter(map(timedelta.total_seconds, spans), float, len(texts))
+    except (ValueError, TypeError):
+        return None
+    return seconds if FIRST_SECOND < seconds.min() <= seconds.max() < LAST_SECOND else None
 
 
 def date_readings(text: str, orders: tuple[str, ...] = DATE_ORDERS) -> dict[str, float]:

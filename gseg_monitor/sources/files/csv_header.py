@@ -39,6 +39,13 @@ def uncommented(cells: Sequence[str]) -> list[str]:
     return list(cells[1:]) if cells[0] == "#" else [cells[0].lstrip("#/"), *cells[1:]]
 
 
+def end_of_header(header: Record, sample: Sample) -> int:
+    """A row of units directly below the header belongs to it."""
+    below = next((record for record in sample.records if record.start >= header.end), None)
+    has_units = below is not None and not below.values and _holds_units(below)
+    return below.end if below and has_units and data_records(sample) else header.end
+
+
 def has_trailing_delimiter(sample: Sample) -> bool:
     return all(not record.cells[-1].strip() for record in data_records(sample))
 
@@ -78,7 +85,7 @@ def _best(candidates: Sequence[Record], width: int) -> Record:
 def _holds_units(record: Record) -> bool:
     cells = [cell.strip() for cell in record.cells]
     bracketed = any(cell.startswith(("(", "[")) for cell in cells)
-    return bracketed or all(unit_size(cell) for cell in cells if cell)
+    return bracketed or all(unit_size(cell) for cell in cells if cell not in ("", "-"))
 
 
 def _counts_columns(first: Record, data: Sequence[Record]) -> bool:

@@ -6,11 +6,12 @@ growing file gets the same layout as the finished one, and gets it early.
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gseg_monitor.sources.files.csv_cells import split_cells
 from gseg_monitor.sources.files.csv_header import (
     data_records,
+    end_of_header,
     find_header,
     has_trailing_delimiter,
     uncommented,
@@ -40,8 +41,8 @@ class Found:
     layout: Layout
     data_start: int
     has_header: bool
-    lines_above: int = 0
-    """Records above the header that are no comments."""
+    header_line: int | None = None
+    """The header's line, counted from 1, if records that are no comments stand above it."""
 
 
 def find_layout(
@@ -64,9 +65,8 @@ def find_layout(
             if sample.body:
                 found = _judge(sample, lines, file_format.header, previous, decode, is_last)
         if found:
-            return Found(
-                found.layout, start + found.data_start, found.has_header, found.lines_above
-            )
+            line = found.header_line and found.header_line + bool(declared)
+            return replace(found, data_start=start + found.data_start, header_line=line)
     if len(data) > 2 * MAX_RECORD_BYTES:
         raise UnreadableFile("there is no table near the top of the file")
     return None
@@ -126,8 +126,11 @@ def _judge(
     cells = uncommented(cells) if header.is_comment else cells[: sample.width]
     if len(cells) < sample.width:
         cells = [*cells, ""] if has_trailing_delimiter(sample) else ["", *cells]
-    above = sum(record.start < header.start for record in sample.records)
-    return Found(Layout(sample.delimiter, names_from(cells)), header.end, True, above)
+    is_lower = sample.records[0].start < header.start
+    line = lines.count(b"\n", 0, header.end) if is_lower else None
+    return Found(
+        Layout(sample.delimiter, names_from(cells)), end_of_header(header, sample), True, line
+    )
 
 
 def _leaves_no_doubt(sample: Sample, header: Record | None) -> bool:

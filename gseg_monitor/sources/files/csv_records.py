@@ -8,13 +8,12 @@ from gseg_monitor.sources.files.csv_sample import is_blank, is_comment
 from gseg_monitor.sources.files.file_format import UnreadableFile
 from gseg_monitor.sources.files.text import is_utf8
 from gseg_monitor.tables.builder import TableBuilder
-from gseg_monitor.tables.json_records import too_long
 from gseg_monitor.tables.limits import MAX_RECORD_BYTES
 from gseg_monitor.tables.names import fold
 from gseg_monitor.tables.notes import no_such_column
 from gseg_monitor.tables.numbers import is_missing
 from gseg_monitor.tables.recognition import kind_of
-from gseg_monitor.tables.rejections import BadRecord
+from gseg_monitor.tables.rejections import BadRecord, too_long
 
 # After a stray quote, this is how many lines wait before the quote is taken as a character.
 _MOST_BREAKS = {"number": 0, "time": 0, "clock": 0, "key": 20}
@@ -30,16 +29,25 @@ class CsvRecords:
     def __init__(self, layout: Layout, builder: TableBuilder, decode: Callable[[bytes], str]):
         self._builder = builder
         self._decode = decode
-        self._use(layout)
+        self._run, self._bytes_seen = _SHORT_RUN, 0
+        for option, name in builder.schema.choices.single_choices().items():
+            if fold(name) not in map(fold, layout.names):
+                raise UnreadableFile(no_such_column(option, name, layout.names))
+        try:
+            self._use(layout)
+        except BadRecord as error:
+            raise UnreadableFile(f"in the header, {error}") from None
 
     def add(self, data: bytes, place: Callable[[int], str], final: bool) -> int:
         """Add the whole records in `data` and return their size. `place` names an offset."""
         stop = data.rfind(b"\n") + 1
         start = slow_records = 0
         detour = 1
-        all_utf8 = is_utf8(data[:stop])
+        self._bytes_seen += stop
+        is_large = self._bytes_seen >= FAST_FROM_BYTES and stop >= FAST_FROM_BYTES // 16
+        all_utf8 = is_large and (data.isascii() or is_utf8(data[:stop]))
         while start < stop:
-            if slow_records <= 0 and stop >= FAST_FROM_BYTES and self._can_go_fast():
+            if slow_records <= 0 and is_large and self._can_go_fast():
                 rows, start = self._add_plain(data, start, stop, all_utf8)
                 # Where odd lines are frequent, the fast path is tried less and less often.
                 slow_records = detour = 1 if rows >= _SHORT_RUN else min(2 * detour, 1024)
@@ -51,14 +59,8 @@ class CsvRecords:
         return start
 
     def _use(self, layout: Layout) -> None:
+        self._columns = self._builder.register(layout.names, layout.delimiter)
         self._folded_names = set(map(fold, layout.names))
-        for option, name in self._builder.schema.choices.single_choices().items():
-            if fold(name) not in self._folded_names:
-                raise UnreadableFile(no_such_column(option, name, layout.names))
-        try:
-            self._columns = self._builder.register(layout.names, layout.delimiter)
-        except BadRecord as error:
-            raise UnreadableFile(f"in the header, {error}") from None
         self.layout = layout
 
     def _can_go_fast(self) -> bool:
@@ -69,12 +71,14 @@ class CsvRecords:
         from gseg_monitor.sources.files.csv_runs import Lines, add_run
 
         lines = Lines(data, stop, self.layout.delimiter, all_utf8)
-        total, most_rows, more = 0, _SHORT_RUN, True
+        total, more = 0, True
         while more and start < stop:
             rows, start, more = add_run(
-                lines, start, most_rows, self._columns, self._builder.pieces
+                lines, start, self._run, self._columns, self._builder.pieces
             )
-            total, most_rows = total + rows, min(32 * most_rows, _LONG_RUN)
+            total += rows
+            # Rows past an unreadable cell are read in vain, so runs grow only while they succeed.
+            self._run = min(_LONG_RUN, 32 * self._run) if more or start == stop else _SHORT_RUN
         return total, start
 
     def _add_record(
@@ -97,8 +101,9 @@ class CsvRecords:
 
     def _add_text(self, record: str, place: str) -> None:
         cells = split_cells(record, self.layout.delimiter)
-        # A quoted nothing is how a file with one column says that a value is missing.
-        if is_blank(cells) and (self.layout.delimiter != NO_DELIMITER or not record.strip()):
+        # In a file with one column, a dash or a quoted nothing is a row whose value is missing.
+        is_gap = self.layout.delimiter == NO_DELIMITER and record.strip() in ("-", '""')
+        if is_blank(cells) and not is_gap:
             return
         width = len(self._columns)
         if cells and self._is_header(cells):

@@ -1,5 +1,6 @@
 """The first lines of a CSV file, cut into cells, and the delimiter that cuts them best."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from gseg_monitor.tables.recognition import kind_of
 
 _DELIMITERS = "\t;|,"
 _MOST_CELLS_JUDGED = 100
+_BLANK = re.compile(r"[-=\s]*+")
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,8 @@ def is_comment(line: str, delimiter: str) -> bool:
 
 
 def is_blank(cells: Sequence[str]) -> bool:
-    return not "".join(cells).strip()
+    """Whether the cells are empty, or draw a line."""
+    return _BLANK.fullmatch("".join(cells)) is not None
 
 
 def _records(data: bytes, delimiter: str) -> list[Record]:

@@ -2,9 +2,7 @@
 
 import errno
 import os
-import time
 from collections.abc import Mapping
-from dataclasses import astuple
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -21,54 +19,50 @@ class Cursor:
         """The file as it was last seen."""
         self.newest = status.modified
         """A rotation of this file that was last written before then has nothing new."""
-        self.found_at = time.monotonic()
         self.is_present = True
         self.at_end = False
         self.bookmark = Bookmark()
         self.parser: Parser | None = None
-        self.stored_parser: Mapping[str, Any] | None = None
         self.whole_rows: int | None = None
         """For a file that can only be read whole: the rows that were handed on."""
         self.is_unfinished = False
-        """Whether a part of a record waits in the parser."""
+        """Whether the file has given bytes that have not yet become rows."""
+        self.waiting_since: float | None = None
         self.problem: str | None = None
-        self.mismatches: set[Status] = set()
         self.file: BinaryIO | None = None
+        self.saved: Mapping[str, Any] = {"parser": None}
+        """The last place at which all was well. After a refusal, a restart tries from there."""
         self._content: Content | None = None
         self._checked: Status | None = status
+        self._mismatches: set[Status] = set()
+        self.save()
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "Cursor":
         cursor = cls(Path(os.fsdecode(state["origin"].encode("latin-1"))), Status(*state["status"]))
-        cursor._checked = cursor.status if state["at_end"] else None
-        cursor.newest, cursor.at_end = state["newest"], state["at_end"]
+        cursor.saved, cursor.newest, cursor.at_end = state, state["newest"], state["at_end"]
         cursor.bookmark = Bookmark(state["offset"], state["digests"])
-        cursor.stored_parser, cursor.whole_rows = state["parser"], state["whole_rows"]
-        cursor.is_unfinished, cursor.problem = state["is_unfinished"], state["problem"]
+        cursor.whole_rows, cursor.is_unfinished = state["whole_rows"], state["is_unfinished"]
+        cursor._checked = cursor.status if cursor.at_end else None
         return cursor
 
-    def state(self) -> dict[str, Any]:
-        return {
+    def save(self) -> None:
+        self.saved = {
             "origin": os.fsencode(self.origin).decode("latin-1"),
-            "status": list(astuple(self.status)),
-            "newest": self.newest,
-            "at_end": self.at_end,
             "offset": self.bookmark.offset,
             "digests": self.bookmark.digests,
-            "parser": self.parser.state() if self.parser else self.stored_parser,
+            "parser": self.parser.state() if self.parser else self.saved["parser"],
             "whole_rows": self.whole_rows,
             "is_unfinished": self.is_unfinished,
-            "problem": self.problem,
         }
+
+    def state(self) -> dict[str, Any]:
+        at_end = self.at_end and self.saved["offset"] == self.bookmark.offset
+        return {**self.saved, "status": list(self.status), "newest": self.newest, "at_end": at_end}
 
     @property
     def is_fresh(self) -> bool:
         return not self.bookmark.offset
-
-    @property
-    def has_begun(self) -> bool:
-        """Whether any record has come from it."""
-        return bool(self.whole_rows or (self.state()["parser"] or {}).get("form"))
 
     @property
     def is_readable(self) -> bool:
@@ -133,6 +127,7 @@ class Cursor:
 
     def rewind(self) -> None:
         self.bookmark, self.whole_rows, self._content = Bookmark(), None, None
+        self.save()
 
     def lose(self) -> None:
         """The file is no longer the one that was read, though a copy of it may yet turn up."""
@@ -146,7 +141,7 @@ class Cursor:
         self.file = self._content = None
 
     def _continue_in(self, entry: Entry) -> bool:
-        if entry.status in self.mismatches:
+        if entry.status in self._mismatches:
             return False
         is_same = entry.status.identity == self.status.identity
         if is_same and self.is_packed and self._checked and entry.status.size > self._checked.size:
@@ -154,12 +149,14 @@ class Cursor:
             return True
         try:
             file = entry.path.open("rb", buffering=0)
-        except FileNotFoundError:
+        except (FileNotFoundError, PermissionError) as error:
+            if is_same and isinstance(error, PermissionError):
+                raise
             return False
         content = self.bookmark.find_in(file)
         if content is None or Status.of(os.fstat(file.fileno())).identity != entry.status.identity:
             file.close()
-            self.mismatches.add(entry.status)
+            self._mismatches.add(entry.status)
             return False
         self.close()
         self.file, self._content = file, content

@@ -25,7 +25,8 @@ from gseg_monitor.tables.rows import Rows
 POSITION_VERSION = 1
 QUIET_SECONDS = 1.0
 """A file that has not changed for this long is taken as complete, where that must be known."""
-_MARKING_READ = 2**20
+_MARKING_READ, _SMALLEST_READ = 2**20, 2**14
+_USUAL_ROW_BYTES = 50
 
 _log = logging.getLogger(__name__)
 
@@ -44,19 +45,17 @@ class Follower:
         self._layout = Layout(**stored["layout"]) if stored.get("layout") else None
         self._same_path = stored.get("path") == ascii(str(self._path))
         self._has_scanned = self._has_moved = self.ended = False
-        self._batch_bytes = 0
+        self._batch_bytes, self._row_bytes = 0, _USUAL_ROW_BYTES
         self._whole: tuple[Cursor, Iterator[Rows]] | None = None
         self._trouble: str | None = None
 
     def position(self) -> dict[str, Any]:
-        # A file that was refused before its first row gets another try at the next start.
-        cursors = [c for c in self._tracker.cursors if c.has_begun or not c.problem]
         return {
             "version": POSITION_VERSION,
             "path": ascii(str(self._path)),
             "builder": self._builder.state(),
             "layout": self._layout and asdict(self._layout),
-            "files": [cursor.state() for cursor in cursors],
+            "files": [cursor.state() for cursor in self._tracker.cursors],
         }
 
     @property
@@ -114,6 +113,7 @@ class Follower:
                 if cursor.whole_rows is None:
                     if not self._read_text(cursor, most_rows):
                         return None
+                    self._tracker.release(cursor)
                 elif self._has_moved:
                     return None
                 else:
@@ -129,8 +129,9 @@ class Follower:
         """Take the last lines of the files that a new one succeeds. False if that must wait."""
         earlier = self._tracker.cursors[: self._tracker.cursors.index(new)]
         # A file that is still written to after this long runs beside the new one.
-        is_patient = time.monotonic() < new.found_at + 2 * QUIET_SECONDS
-        for cursor in earlier:
+        new.waiting_since = new.waiting_since or time.monotonic()
+        is_patient = time.monotonic() < new.waiting_since + 2 * QUIET_SECONDS
+        for cursor in [cursor for cursor in earlier if cursor.file or cursor.is_unfinished]:
             cursor.refresh()
             if not self._follow or not cursor.is_readable or (cursor.at_end and _is_quiet(cursor)):
                 self._end_text(cursor)
@@ -147,28 +148,28 @@ class Follower:
             while cursor.read(_MARKING_READ):
                 pass
             cursor.whole_rows, cursor.is_unfinished = 0, True
+            cursor.save()
         _log.info("reading %s", name_of(cursor.path))
         return cursor.is_readable
 
     def _read_text(self, cursor: Cursor, most_rows: int) -> bool:
         """Returns whether the file's end was reached."""
-        file = cursor.open()
-        self._builder.schema.find_date_order = lambda column: find_date_order(
-            file, column, self._format, not self._follow
+        builder, parser = self._builder, self._parser(cursor)
+        builder.schema.find_date_order = lambda column: find_date_order(
+            cursor.open(), column, self._format, not self._follow
         )
-        while self._builder.pieces.rows < most_rows and not is_full(
-            self._builder, self._batch_bytes
-        ):
-            data = cursor.read(read_size(self._builder, self._batch_bytes))
-            if data is None:
-                return False
+        while builder.pieces.rows < most_rows and not is_full(builder, self._batch_bytes):
+            rows = builder.pieces.rows
+            wanted = max(_SMALLEST_READ, (most_rows - rows) * self._row_bytes)
+            data = cursor.read(min(wanted, read_size(builder, cursor.bookmark.offset)))
             if not data:
                 if not self._follow or (cursor.is_packed and not cursor.is_cut_short):
                     self._end_text(cursor)
-                return True
-            self._parser(cursor).feed(data)
+                return data is not None
+            parser.feed(data)
             self._note_progress(cursor)
             self._batch_bytes += len(data)
+            self._row_bytes = 1 + len(data) // max(1, builder.pieces.rows - rows)
         return False
 
     def _end_text(self, cursor: Cursor) -> None:
@@ -180,7 +181,7 @@ class Follower:
     def _parser(self, cursor: Cursor) -> Parser:
         name = name_of(cursor.path)
         if cursor.parser is None:
-            cursor.parser = Parser(name, self._builder, self._format, cursor.stored_parser)
+            cursor.parser = Parser(name, self._builder, self._format, cursor.saved["parser"])
         cursor.parser.name, cursor.parser.previous = name, self._layout
         return cursor.parser
 
@@ -188,6 +189,7 @@ class Follower:
         parser = self._parser(cursor)
         self._layout = parser.layout or self._layout
         cursor.is_unfinished, self._has_moved = parser.is_unfinished, True
+        cursor.save()
 
     def _read_whole(self, cursor: Cursor) -> Rows:
         if not cursor.is_unfinished:
@@ -199,6 +201,7 @@ class Follower:
         rows = next(self._whole[1], None)
         if rows is None:
             self._whole, cursor.is_unfinished = None, False
+        cursor.save()
         return Rows() if rows is None else rows
 
     @contextmanager
@@ -212,6 +215,7 @@ class Follower:
                 raise InputError(cursor.problem) from None
             self._builder.reject(Rejection("malformed", name_of(cursor.path), str(error)))
             cursor.is_unfinished, self._has_moved = False, True
+            self._tracker.release(cursor)
 
 
 def _is_quiet(cursor: Cursor) -> bool:

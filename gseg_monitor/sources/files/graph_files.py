@@ -43,6 +43,9 @@ def read_edges(path: str | Path, rows: int) -> Ints:
 def read_matrix(path: str | Path) -> Table:
     """A square matrix, with or without labels for its rows and columns."""
     values = _numbers(path, lambda rows: rows)
+    numbers = np.arange(values.shape[1])
+    if len(values) == len(numbers) + 1 and np.array_equal(values[0], numbers):
+        values = values[1:]  # The header that pandas gives an array.
     if values.shape[0] != values.shape[1]:
         raise InputError(
             f"{name_of(path)}: a precomputed matrix must be square, not {values.shape[0]:,} rows "
@@ -55,7 +58,7 @@ def _numbers(path: str | Path, width_for: Callable[[int], int]) -> Floats:
     """The file's numbers, without the labels that pandas and R put beside them."""
     if Path(path).suffix == ".npy":
         return _load_array(path)
-    columns = Columns(ignore=(UNNAMED_FIRST,), keep=("*",))
+    columns = Columns(ignore=(f"{UNNAMED_FIRST}*",), keep=("*",))
     table = gather(Reader(path, columns, _AS_WRITTEN, strict=True))[None]
     values = table.values
     is_numbered = np.array_equal(np.diff(values[:, 0]), np.ones(len(values) - 1))

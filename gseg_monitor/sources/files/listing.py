@@ -6,7 +6,7 @@ import stat
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from gseg_monitor.errors import InputError
 
@@ -19,8 +19,7 @@ _ROTATION = re.compile(
 _UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload", ".swp", ".lock", "~")
 
 
-@dataclass(frozen=True, slots=True)
-class Status:
+class Status(NamedTuple):
     identity: int
     """The inode alone, since a device's number may change at a reboot."""
     size: int
@@ -111,7 +110,7 @@ def _names(path: Path, file: Path) -> bool:
 def _names_in(folder: Path) -> list[str]:
     try:
         return os.listdir(folder)  # noqa: PTH208 (no Path is built for each of many names)
-    except (FileNotFoundError, NotADirectoryError):
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
         return []
 
 

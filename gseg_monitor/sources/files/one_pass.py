@@ -16,8 +16,8 @@ from gseg_monitor.tables.rows import Rows
 from gseg_monitor.tables.times import date_readings, order_shown_by
 
 _FIRST_READ, _LARGEST_READ = 2**16, 2**21
-_BATCH_BYTES = 2**23
-_BATCH_CELLS = 2**20
+_BATCH_BYTES, _BATCH_CELLS = 2**22, 2**18
+_KEYS_PER_BATCH, _MOST_BATCHES = 64, 16
 
 
 def read_size(builder: TableBuilder, done: int) -> int:
@@ -28,7 +28,10 @@ def read_size(builder: TableBuilder, done: int) -> int:
 
 def is_full(builder: TableBuilder, size: int) -> bool:
     """Whether what was built from `size` bytes should be handed on."""
-    return size >= _BATCH_BYTES or builder.pieces.rows * len(builder.schema.columns) >= _BATCH_CELLS
+    # Each key costs a call downstream, so many keys get a batch several times the size.
+    scale = min(1 + builder.pieces.key_count // _KEYS_PER_BATCH, _MOST_BATCHES)
+    cells = builder.pieces.rows * len(builder.schema.columns)
+    return size >= scale * _BATCH_BYTES or cells >= scale * _BATCH_CELLS
 
 
 class OnePass:

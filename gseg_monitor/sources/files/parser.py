@@ -108,28 +108,32 @@ class Parser:
         self._cut_long_line()
         lines = self._buffer[: self._buffer.rfind(b"\n") + 1]
         try:
-            table = find_layout(lines, self._format, self.previous, self._decode, final)
+            table = find_layout(lines, self._format, self.previous, self._decode_words, final)
         except BadRecord as error:
             raise UnreadableFile(f"in the header, {error}") from None
         if table is None:
             self._consume(len(self._buffer) if final else 0)
             return
         self._csv, self._form = self._records(table.layout), "csv"
-        self._consume(table.data_start)
         if not table.has_header and self._format.header is None:
             self._builder.notify(
                 f"The first row is taken as data; {setting('header')} changes that."
             )
-        if table.lines_above:
-            self._builder.notify(
-                f"Line {self._lines} is taken as the header; {setting('skip_lines')} changes that."
-            )
+        if table.header_line:
+            taken = f"Line {self._lines + table.header_line} is taken as the header"
+            self._builder.notify(f"{taken}; {setting('skip_lines')} changes that.")
+        self._consume(table.data_start)
 
     def _records(self, layout: Layout) -> CsvRecords:
         return CsvRecords(layout, self._builder, self._decode)
 
     def _decode(self, record: bytes) -> str:
-        return self._text.decode(record, self._builder.notify)
+        """A label in the wrong code page still tells its rows apart, but a text is spoilt."""
+        is_text = self._builder.schema.choices.text is not None
+        return self._text.decode(record, self._builder.notify, must_be_legible=is_text)
+
+    def _decode_words(self, record: bytes) -> str:
+        return self._text.decode(record, self._builder.notify, must_be_legible=True)
 
     def _cut_long_line(self) -> None:
         """End a line that is already too long, so that it is rejected and its rest dropped."""

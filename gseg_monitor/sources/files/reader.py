@@ -80,7 +80,7 @@ class Reader:
         has_header = source.parser.layout is not None
         for option, name in absent_choices(schema):
             is_needed = ended and option in self._columns.single_choices()
-            is_misspelt = has_header and suggestion(name, schema.columns)
+            is_misspelt = has_header and "*" not in name and suggestion(name, schema.columns)
             if is_needed or is_misspelt:
                 raise UnreadableFile(no_such_column(option, name, schema.columns))
         if not schema.with_role(*FEATURE_ROLES) and (ended or not schema.with_role("undecided")):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from gseg_monitor.sources.files.file_format import UnreadableFile
-from gseg_monitor.tables.rejections import BadRecord, setting
+from gseg_monitor.tables.rejections import not_utf8, setting
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -82,19 +82,15 @@ class TextDecoder:
             return data[skipped:].replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         return data[skipped:]
 
-    def decode(self, record: bytes, notify: Callable[[str], None]) -> str:
+    def decode(self, record: bytes, notify: Callable[[str], None], must_be_legible: bool) -> str:
         """One record that `feed` returned. If it is not UTF-8, it may be in a Western code page."""
         try:
             return record.decode()
         except UnicodeDecodeError as error:
-            if self.encoding or _NOT_WESTERN.search(record):
-                raise BadRecord(
-                    "encoding",
-                    f"byte {record[error.start]:#x} is not UTF-8: name the code page, "
-                    f"such as cp1251 or gbk, with {setting('encoding')}",
-                ) from None
+            if self.encoding or (must_be_legible and _NOT_WESTERN.search(record)):
+                raise not_utf8(error) from None
         notify(f"Text that is not UTF-8 is read as cp1252; {setting('encoding')} changes that.")
-        return record.decode("cp1252")
+        return record.decode("cp1252", "replace")
 
     def _recognise(self, data: bytes) -> bytes:
         for magic, what in _OTHER_FORMATS.items():

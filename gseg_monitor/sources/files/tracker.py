@@ -72,6 +72,12 @@ class Tracker:
                 with suppress(OSError):  # Reading it will tell what is wrong.
                     cursor.open()
 
+    def release(self, cursor: Cursor) -> None:
+        """Only the latest files stay open between reads."""
+        is_idle = cursor.file and cursor.is_present and not (cursor.is_packed and cursor.has_news)
+        if is_idle and cursor not in self.cursors[-_MOST_OPEN:]:
+            cursor.close()
+
     def close(self) -> None:
         for cursor in self.cursors:
             cursor.close()
@@ -87,6 +93,7 @@ class Tracker:
             cursor.is_present = False
             if same and cursor.claim(same):
                 del unclaimed[same.status.identity]
+                self.release(cursor)
             elif same:
                 cursor.lose()
         return list(unclaimed.values())
@@ -133,8 +140,7 @@ class Tracker:
             if is_done and not os.fstat(cursor.open().fileno()).st_nlink:
                 cursor.close()  # Its disk space is not freed while it is open.
         forgotten = [cursor for cursor in gone[:-_MOST_GONE] if not cursor.is_unfinished]
-        idle = [cursor for cursor in self.cursors if cursor.file and not cursor.has_news]
-        for cursor in forgotten + sorted(idle, key=lambda cursor: cursor.newest)[: -2 * _MOST_OPEN]:
+        for cursor in forgotten:
             cursor.close()
         self.cursors = [cursor for cursor in self.cursors if cursor not in forgotten]
 

@@ -101,6 +101,8 @@ FORMS = {
     + "".join(BODY[:9])
     + "# x\n"
     + "".join(BODY[9:]),
+    "units below the header": HEADER + "(UTC),(kW),(l/s)\n" + "".join(BODY),
+    "a line below the header": HEADER + ",-,---\n" + "".join(BODY),
     "commented header": "# " + csv(),
     "blank rows": "\n" + csv().replace("\n", "\n\n", 5) + ",,\n  \n",
     "repeated header": HEADER + "".join(BODY[:60]) + "\ufeff" + HEADER + "".join(BODY[60:]),
@@ -181,10 +183,10 @@ def test_small_layouts(read, text, names, values):
     assert (table.names, table.values.tolist()) == (names, values)
 
 
-def test_units_below_the_header_and_a_total_below_the_rows_are_reported(read):
-    result = read(HEADER + "(UTC),(kW),(l/s)\n" + "".join(BODY) + "Total,12.5,99.5\n")
+def test_a_total_below_the_rows_is_reported(read):
+    result = read(csv() + "Total,12.5,99.5\n")
     assert cells(result.table) == EXPECTED
-    assert [item.place.split()[-1] for item in result.rejected] == ["2", "83"]
+    assert [item.place.split()[-1] for item in result.rejected] == ["82"]
 
 
 def test_a_dashboard_s_changing_units_are_converted_to_the_first(read):
@@ -226,6 +228,12 @@ def test_a_new_header_may_reorder_and_add_columns(read):
 def test_other_code_pages_are_read_once_they_are_named(read, encoding, name):
     table = read(f"{name},b\n0.5,1.5\n".encode(encoding), encoding=encoding).table
     assert table.names == (name, "b")
+
+
+def test_labels_in_an_unknown_code_page_keep_their_rows_apart(read):
+    result = read("site,a\nсевер,0.5\nвосток,1.5\nсевер,2.5\n".encode("cp1251"), key="site")  # noqa: RUF001
+    assert [len(table) for table in result.tables.values()] == [2, 1]
+    assert "--encoding" in result.notices
 
 
 def test_options_overrule_what_would_be_recognised(read):

@@ -94,7 +94,6 @@ def test_an_unclosed_array_keeps_its_rows_and_is_reported(read):
 
 
 CAPPED_READER = """
-import resource, sys
 from gseg_monitor.sources.files.reader import Reader
 try:
     print([item.reason for rows in Reader("-") for item in rows.rejected], end=" ")
@@ -114,13 +113,13 @@ print(next(line for line in open("/proc/self/status") if line.startswith("VmHWM"
         (b'[{"a": "', b'"}]', "not closed within 8 MiB"),
     ],
 )
-def test_a_line_of_half_a_gigabyte_is_refused_in_little_memory(head, tail, answer):
-    packed = gzip.compress(head) + gzip.compress(b"x" * MAX_RECORD_BYTES) * 64 + gzip.compress(tail)
+def test_a_line_of_256_megabytes_is_refused_in_little_memory(head, tail, answer):
+    packed = gzip.compress(head) + gzip.compress(b"x" * MAX_RECORD_BYTES) * 32 + gzip.compress(tail)
     command = [sys.executable, "-c", CAPPED_READER]
     output = subprocess.run(command, input=packed, capture_output=True, check=True, timeout=120)
     said, _, kilobytes = output.stdout.decode().strip().rpartition(" ")
     assert answer in said
-    assert int(kilobytes) < 350_000
+    assert int(kilobytes) < 280_000
 
 
 FRAGMENTS = [*'",;\t|\n\r#[]{}: \\\0é', "1", "1.5", "1,234", "-", "e9", "NA", "time", "host", "id"]

@@ -31,7 +31,8 @@ def append(path, text):
 
 
 def pack(path):
-    path.with_name(path.name + ".gz").write_bytes(gzip.compress(path.read_bytes()))
+    (packed := path.with_name(path.name + ".gz")).write_bytes(gzip.compress(path.read_bytes()))
+    shutil.copystat(path, packed)
 
 
 class Watcher:
@@ -63,12 +64,13 @@ class Watcher:
     def result(self):
         return Result.of(self.batches)
 
-    def expect(self, count, rejected=0):
+    def expect(self, count, rejected=None):
         """Wait for rows 0 to `count`, and see that each came once and in order."""
         wait_until(lambda: len(self.look().streams.get(None, ())) >= count, f"{count} rows", 20)
         result = self.look()
         assert result.table.values[:, 0].tolist() == [row + 0.5 for row in range(count)]
-        assert len(result.rejected) == rejected
+        files = {Path(item.place).name.partition(",")[0] for item in result.rejected}
+        assert files == ({rejected} if rejected else set())
 
 
 @pytest.fixture(params=[False, True], ids=["running", "restarting"])
@@ -197,7 +199,7 @@ def test_a_line_that_truncation_cut_off_is_not_taken_for_a_row(watch, path):
     append(path, lines(10, 11)[:-4])
     watcher.expect(10)
     path.write_text(lines(10, 12))
-    watcher.expect(12, rejected=1)
+    watcher.expect(12, rejected="m.csv")
 
 
 def test_a_longer_copy_put_in_its_place_is_continued(watch, path):
@@ -216,6 +218,35 @@ def test_rotations_from_before_the_first_start_are_not_read(watch, path):
     watcher.expect(11)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_looks_at_random_moments_of_writing_and_rotating(watch, path, seed):
+    rng = random.Random(seed)
+    watcher = watch(path.parent / rng.choice(["m.csv", "m.csv*", "*.csv"]))
+    watcher.expect(rows := 10)
+
+    def maybe_look():
+        if rng.random() < 0.3:
+            watcher.look()
+
+    for _ in range(5):
+        append(path, lines(rows, rows := rows + rng.choice([1, 30, 400])))
+        older = sorted(path.parent.glob("m.csv.*"), reverse=True)
+        for old in older:
+            _, _, age, *packed = old.name.split(".")
+            old.rename(old.with_name(".".join(["m.csv", str(int(age) + 1), *packed])))
+            maybe_look()
+        rotated = path.with_name("m.csv.1")
+        rng.choice([os.rename, shutil.copy])(path, rotated)
+        maybe_look()
+        path.write_text(rng.choice([HEADER, ""]))
+        maybe_look()
+        if rng.random() < 0.5:
+            pack(rotated)
+            maybe_look()
+            rotated.unlink()
+    watcher.expect(rows)
+
+
 def test_a_spool_folder_of_mixed_files(watch, tmp_path):
     def frame(start, stop):
         rows = range(start, stop)
@@ -232,9 +263,7 @@ def test_a_spool_folder_of_mixed_files(watch, tmp_path):
     (tmp_path / "part-11.bin").unlink()
     (tmp_path / "part-13.csv.tmp").rename(tmp_path / "part-13.csv")
     frame(20, 30).to_parquet(tmp_path / "part-14.parquet")
-    refusals = watcher.result.rejected
-    assert {Path(item.place).name for item in refusals} == {"part-11.bin"}
-    watcher.expect(30, rejected=len(refusals))
+    watcher.expect(30, rejected="part-11.bin")
 
 
 def test_files_that_grow_side_by_side(watch, tmp_path):
