@@ -17,19 +17,22 @@ def overview_page(overview: Overview) -> str:
     incidents: dict[str, list[Event]] = defaultdict(list)
     for event in overview.events:
         incidents[event.incident].append(event)
-    open_ids = {stream.open_incident for stream in overview.streams}
+    open_ids = {stream.open_incident for stream in overview.streams if stream.open_incident}
     newest_first = [
         (events[-1], incident_finding(events), incident in open_ids)
         for incident, events in reversed(incidents.items())
     ]
     newest_first.sort(key=lambda entry: not entry[2])
+    severities = {last.incident: last.severity for last, _, _ in newest_first}
+    # An open incident counts even if newer events have pushed its own off the page.
+    open_alerts = [severities.get(name, "warning") for name in open_ids]
     return render(
         "overview.html",
         overview=overview,
         alerts=[entry for entry in newest_first if entry[0].is_alert],
         routine=[entry for entry in newest_first if not entry[0].is_alert],
-        open_alerts=[last for last, _, is_open in newest_first if is_open and last.is_alert],
-        severities={last.incident: last.severity for last, _, _ in newest_first},
+        open_alerts=[severity for severity in open_alerts if severity != "info"],
+        severities=severities,
         streams=sorted(overview.streams, key=_trouble_first)[:_MOST_STREAMS],
         states=Counter(stream.state for stream in overview.streams),
         problems=sum(bool(part.problem) for part in overview.sources)

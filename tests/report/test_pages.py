@@ -171,6 +171,11 @@ def test_the_status_page_says_all_quiet_only_when_it_can_know(state, problem, he
     assert f"{headline}</h1>" in overview_page(overview)
 
 
+def test_an_open_alert_counts_even_when_its_events_are_not_the_latest():
+    stream = StreamStatus("m", None, "watching", 900, 200, open_incident="old")
+    assert "1 open alert</h1>" in overview_page(Overview(NOW, NOW, [stream]))
+
+
 def test_an_incident_whose_rows_were_not_kept_still_says_what_moved():
     page = incident_page(IncidentRecord([event(500)]))
     assert "What moved" in page and "<figure" not in page
