@@ -34,6 +34,7 @@ def overview_page(overview: Overview) -> str:
         open_alerts=[severity for severity in open_alerts if severity != "info"],
         severities=severities,
         streams=sorted(overview.streams, key=_trouble_first)[:_MOST_STREAMS],
+        fed={stream.monitor for stream in overview.streams},
         states=Counter(stream.state for stream in overview.streams),
         problems=sum(bool(part.problem) for part in overview.sources)
         + sum(bool(part.problem) for part in overview.sinks),

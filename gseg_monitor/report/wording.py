@@ -53,7 +53,8 @@ def moment(time: Time) -> str:
 def place(index: int, time: Time | None) -> str:
     if time is None:
         return f"row {index:,}"
-    return f"{moment(time)}{' UTC' if isinstance(time, str) else ''} (row {index:,})"
+    when = f"{moment(time)} UTC" if isinstance(time, str) else f"time {moment(time)}"
+    return f"{when} (row {index:,})"
 
 
 def row_range(first: int, last: int) -> str:
