@@ -1,17 +1,20 @@
-"""Where a change that a scan has signalled began, and whether an earlier one has ended."""
+"""Where a change that a scan has signalled began."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gseg_monitor.monitor.history import UNUSUAL
+from gseg_monitor.arrays import Floats
+from gseg_monitor.monitor.history import SPANS, UNUSUAL
 from gseg_monitor.monitor.likeness import Likeness
-from gseg_monitor.monitor.rows import Rows, Stretch
+from gseg_monitor.monitor.residuals import GAIN
+from gseg_monitor.monitor.rows import Rows, scaled
+from gseg_monitor.monitor.statistics import medians
 from gseg_monitor.monitor.thresholds import MIN_SIDE
 
 LONGEST_STRETCH = 60
-_BACK_FOR_SURE = 0.35
-"""Without a signal, the newest rows' likeness must lie three standard errors below this."""
+_FAINT = 0.1
+"""Where likeness varies more than this, the graph may know the place better."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,8 +22,14 @@ class Change:
     baseline: int
     """The first of the rows that it is compared with."""
     start: int
+    stop: int
+    """The end of the changed rows that were looked at."""
     region: tuple[int, int]
     separation: float
+    shift: Floats
+    """How far each feature's median moved."""
+    moves: Floats
+    """The same without its sign, over how far the feature usually moves."""
 
 
 def locate(rows: Rows, guess: int, stop: int, earliest: int, drifting: bool) -> Change:
@@ -29,46 +38,50 @@ def locate(rows: Rows, guess: int, stop: int, earliest: int, drifting: bool) -> 
     The rows from `earliest` to `stop` hold no other change. On a `drifting` stream only the
     last few before the change show what it was like.
     """
-    stop = min(stop, guess + LONGEST_STRETCH)
-    length = min(max(2 * (stop - guess), 10), LONGEST_STRETCH) if drifting else LONGEST_STRETCH
-    baseline = max(guess - length, min(earliest, guess - MIN_SIDE), rows.detector.oldest_kept)
-    stretches = [rows.stretch(baseline, guess), rows.stretch(guess, stop)]
-    likeness = Likeness.of(rows.distances(stretches), guess - baseline, stop - guess)
-    start, first, last = (baseline + row for row in likeness.split(2, stop - baseline - 1))
-    return Change(baseline, start, (first, last), likeness.separation)
+    earliest = max(min(earliest, guess - MIN_SIDE), rows.detector.oldest_kept)
+    step = _sharp_step(rows, max(guess - MIN_SIDE, earliest + 2), stop)
+    start = guess if step is None else step
+    stop = min(stop, start + LONGEST_STRETCH)
+    length = min(max(2 * (stop - start), 10), LONGEST_STRETCH) if drifting else LONGEST_STRETCH
+    baseline, units = max(start - length, earliest), rows.units(SPANS[1])
+    distances = rows.distances([rows.stretch(baseline, start), rows.stretch(start, stop)], units)
+    likeness, region = Likeness.of(distances, start - baseline, stop - start), (start, start)
+    if step is None:
+        start, region = _best_split(likeness, distances, baseline, guess)
+    values = rows.detector.values
+    level = medians(values(max(start - MIN_SIDE, baseline) if drifting else baseline, start))
+    shift = np.nan_to_num(medians(values(start, stop)) - level)
+    moves = np.abs(shift) / np.minimum(rows.units(stop - start), units)
+    return Change(baseline, start, stop, region, likeness.separation, shift, moves)
 
 
-def find_return(
-    rows: Rows, before: Stretch, during: Stretch, earliest: int, signalled: int | None
-) -> int | None:
-    """The row, from `earliest` on, at which the stream became as it was `before`, if it has.
-
-    `signalled` is where a scan has just found a change that would otherwise be an alert.
-    """
-    now = rows.detector.rows
-    first = max(earliest, now - 2 * LONGEST_STRETCH)
-    if now - first < MIN_SIDE:
+def _sharp_step(rows: Rows, first: int, stop: int) -> int | None:
+    """The row at which features leapt, and stayed, much farther than they usually move."""
+    points = scaled([rows.stretch(first - 2, stop)], rows.units(SPANS[0]), np.inf)
+    leaps = np.abs(steps_at_each_row(points)).min(axis=0)
+    sizes = np.log(np.maximum(leaps, 1)).sum(axis=1)
+    if not len(sizes) or sizes.max() < np.log(UNUSUAL):
         return None
-    latest = rows.stretch(first, now)
-    likeness = Likeness.of(rows.distances([before, during, latest]), len(before), len(during))
-    offset = len(before) + len(during) - first
-    end = likeness.split(offset + first, offset + now - 2, -1)[0] - offset
-    error = (likeness.variance / (now - end)) ** 0.5
-    back = likeness.values[offset + end :].mean() + 3 * error < _BACK_FOR_SURE
-    back = back and now - end >= MIN_SIDE
-    if signalled is not None and not back:
-        back = likeness.values[offset + max(signalled, first) :].mean() < 0.5
-    return end if back and not _went_elsewhere(rows, before, end) else None
+    return first + int(np.argmax(sizes >= 0.75 * sizes.max()))
 
 
-def _went_elsewhere(rows: Rows, before: Stretch, end: int) -> bool:
-    """Whether some feature left its old level at `end`, or went far past it."""
-    now = rows.detector.rows
-    lead, tail = rows.stretch(end - MIN_SIDE, end), rows.stretch(end, min(now, end + 8))
-    points = rows.scaled([before, lead, tail])[len(before) :]
-    was, is_now = np.median(points[: len(lead)], axis=0), np.median(points[len(lead) :], axis=0)
-    moved_away = np.abs(is_now) - np.where(was * is_now > 0, np.abs(was), np.abs(was) / 2)
-    return bool((moved_away > 1.5 * UNUSUAL).any())
+def steps_at_each_row(points: Floats) -> list[Floats]:
+    """Three differences across each row from the third on. A step shows in all, a stray row not."""
+    two_back, one_back, at, ahead = points[:-3], points[1:-2], points[2:-1], points[3:]
+    return [at - one_back, ahead - one_back, at - two_back]
+
+
+def _best_split(
+    likeness: Likeness, distances: Floats, baseline: int, guess: int
+) -> tuple[int, tuple[int, int]]:
+    length = len(distances)
+    before = likeness.split(2, length - 1)[0]
+    # A second pass is not misled by rows that the guess had misplaced.
+    likeness = Likeness.of(distances, before, length - before)
+    start, first, last = (baseline + row for row in likeness.split(2, length - 1))
+    if likeness.variance > _FAINT:
+        first, last = min(first, guess), max(last, guess)
+    return start, (first, last)
 
 
 def is_flat(rows: Rows, start: int, stop: int) -> bool:
@@ -78,8 +91,10 @@ def is_flat(rows: Rows, start: int, stop: int) -> bool:
     """
     detector = rows.detector
     first = min(detector.oldest, start)
-    values = np.nan_to_num(detector.values(first, detector.rows))
-    in_use = detector.window.forecast.terms[-1] > 0
+    in_use = detector.window.forecast.terms[GAIN] > 0
     in_use[: bool(rows.objects)] = True
-    differing = (values != np.median(values, axis=0))[:, in_use].any(axis=1)
+    values = detector.values(first, detector.rows)[:, in_use]
+    if (np.abs(np.diff(values, axis=0)) > 0).any(axis=1).mean() > 0.2:
+        return False
+    differing = (np.abs(values - medians(values)) > 0).any(axis=1)
     return bool(differing.mean() < 0.1 and differing[start - first : stop - first].sum() <= 1)

@@ -24,7 +24,7 @@ _Shares = Sequence[Mapping[str, float]]
 def what_moved(before: Table, after: Table, usual: Floats | None = None) -> tuple[Feature, ...]:
     """Most important first. `usual` is how far each numeric column moves in the ordinary way."""
     found = [*_numbers(before, after, usual)]
-    for earlier, later in zip(_shares(before), _shares(after), strict=True):
+    for earlier, later in zip(shares(before), shares(after), strict=True):
         found += _counted(earlier, later)
     found.sort(key=lambda evidence: (-evidence[0], evidence[1].name))
     named: dict[str, Feature] = {}
@@ -52,7 +52,12 @@ def _numbers(before: Table, after: Table, usual: Floats | None) -> Iterator[_Evi
     wander = np.zeros(len(names)) if usual is None else usual[present]
     level, shift, was, now = _levels(earlier, later, wander)
     spread_was, spread_now = _deviations(earlier), _deviations(later)
-    spread = _spread_evidence(earlier, later)
+    spread = _spread_evidence(earlier, later, wander)
+    level, shift, spread = (
+        level + _company(shift),
+        shift + _company(shift),
+        spread + _company(spread),
+    )
     is_spread = (spread > shift) & (abs(now - was) < np.maximum(spread_was, spread_now))
     strength = np.where(is_spread, spread, level)
     ranked = np.argsort(-strength, kind="stable")
@@ -65,10 +70,15 @@ def _numbers(before: Table, after: Table, usual: Floats | None) -> Iterator[_Evi
     yield from _relations(earlier[:, kept], later[:, kept], [names[place] for place in kept])
 
 
+def _company(evidence: Floats) -> float:
+    """A bonus for an aspect in which most features moved a little."""
+    return float(np.clip(2 * (np.minimum(evidence, 4).mean() - 0.8), 0, 2))
+
+
 def _tamed(values: Floats) -> Floats:
     """Without gaps, and with each column's highest and lowest value drawn in to the next."""
     values = filled(np.where(np.abs(values) < 1e150, values, np.nan))
-    if len(values) < 5:
+    if len(values) < 3:
         return values
     ordered = np.sort(values, axis=0)
     return np.clip(values, ordered[1], ordered[-2])
@@ -88,9 +98,9 @@ def _levels(earlier: Floats, later: Floats, wander: Floats) -> tuple[Floats, ...
     return moved / np.sqrt(old + least), moved / np.sqrt(both + least), was, now
 
 
-def _spread_evidence(earlier: Floats, later: Floats) -> Floats:
+def _spread_evidence(earlier: Floats, later: Floats, wander: Floats) -> Floats:
     was, now = _roughness(earlier), _roughness(later)
-    least = 1e-3 * np.maximum(was, now) + 1e-300
+    least = np.maximum(1e-3 * np.maximum(was, now), wander - np.minimum(was, now)) + 1e-300
     error = math.sqrt(0.75 / len(earlier) + 0.75 / len(later))
     evidence: Floats = abs(np.log((now + least) / (was + least))) / error
     # A few equal values are nothing special in counts and rounded readings.
@@ -108,6 +118,7 @@ def _relations(earlier: Floats, later: Floats, names: list[str]) -> Iterator[_Ev
     moved = abs(np.arctanh(0.98 * now) - np.arctanh(0.98 * was)) / error
     evidence = np.triu(moved * np.outer(rough, rough) * np.isfinite(now + was), 1)
     evidence = np.nan_to_num(evidence)
+    handicap += 1.5 - _company(evidence[np.triu_indices(len(names), 1)])
     for flat in np.argsort(-evidence, axis=None, kind="stable")[:MAX_FEATURES]:
         a, b = divmod(int(flat), len(names))
         if evidence[a, b]:
@@ -135,7 +146,8 @@ def _roughness(values: Floats) -> Floats:
     return roughness
 
 
-def _shares(table: Table) -> Iterator[_Shares]:
+def shares(table: Table) -> Iterator[_Shares]:
+    """For each category, the text and the network: how much each row has of what."""
     for column, cells in sorted(table.categories.items()):
         yield [{} if cell is None else {f"{column}={cell}": 1.0} for cell in cells]
     if table.texts is not None:

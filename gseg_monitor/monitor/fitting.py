@@ -31,6 +31,7 @@ def refit(
         terms[GAIN] = 1 / np.fmax.reduce(np.abs(sample), axis=None, initial=1e-30)
     absent = absent_features(detector)
     terms[GAIN, absent] = terms[GAIN, unused] = 0
+    settled = _alike(terms, detector.window.forecast.terms)
     detector.window.forecast.terms[:] = terms
     whitening = detector.window.space.whitening
     if len(whitening):
@@ -39,7 +40,7 @@ def refit(
         whitening[:] = whitening_of(detector.window.space.points)
     detector.relink(anew=True)
     set_thresholds(detector)
-    return rows + (settings.window // 2 if absent.any() else len(sample))
+    return rows + (settings.window // 2 if absent.any() else len(sample) * (4 if settled else 1))
 
 
 def set_thresholds(detector: Detector) -> None:
@@ -64,6 +65,11 @@ def is_dependent(detector: Detector) -> bool:
     """Whether some feature plainly follows its own past."""
     terms = detector.window.forecast.terms
     return bool((terms[LAG_1] + terms[LAG_2] > 0.5).any())
+
+
+def _alike(new: Floats, old: Floats) -> bool:
+    same_lags = np.abs(new[[LAG_1, LAG_2]] - old[[LAG_1, LAG_2]]) < 0.15
+    return bool(same_lags.all() and (np.abs(new[GAIN] - old[GAIN]) <= 0.25 * old[GAIN]).all())
 
 
 def _levelled(detector: Detector, breaks: Sequence[int]) -> Floats:

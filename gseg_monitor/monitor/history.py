@@ -6,6 +6,7 @@ of the last `BLOCKS` blocks of rows. Upper quantiles of those are deaf to a few 
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ BLOCKS = 40
 UNUSUAL = 2.0
 """The size from which a move is no routine: twice the usual in one feature, or less in several."""
 _BLOCKS_TO_EARN_TRUST = 3
+_DEPENDENT_MARGIN = 1.2
+"""No forecast is exact, so residuals are never quite independent."""
 
 
 class History(NamedTuple):
@@ -118,14 +121,33 @@ def record_score(history: History, score: float, row: int, block_rows: int) -> N
         history.highest_scores[block] = score
 
 
-def update_usual(history: History, blocks: int) -> None:
-    """Set each usual move to what one block in ten reaches, of those in which the feature moved."""
+def update_usual(history: History, rows: int, block_rows: int, breaks: Sequence[int]) -> None:
+    """Set each usual move to what one block in ten reaches.
+
+    A block near one of the `breaks`, where alerts began or ended, can at most triple that, so
+    incidents do not make the stream deaf; unless one block in five has such a move.
+    """
+    blocks = rows // block_rows
     if not blocks:
         return
-    complete = history.largest_moves[_complete(blocks)]
-    ordered = np.sort(complete, axis=0)[::-1]
-    rank = np.count_nonzero(complete, axis=0) // 10
-    history.usual[:] = np.take_along_axis(ordered, rank[None], axis=0)[0]
+    moves = history.largest_moves[_complete(blocks)]
+    near = {(row + lag) // block_rows for row in breaks for lag in (0, 2 * SPANS[-1])}
+    calm = [block not in near for block in range(blocks - len(moves), blocks)]
+    usual = _reached(moves, 10)
+    if any(calm) and not all(calm):
+        most = 3 * _reached(moves[calm], 10)
+        usual = np.clip(most, _reached(moves, 5), usual)
+    # A feature that moves farther the longer one waits is drifting, and may well drift faster.
+    growth = np.divide(usual[1:], usual[:-1], out=np.ones_like(usual[1:]), where=usual[:-1] > 0)
+    usual[1:] *= np.maximum(growth, 1)
+    # A short history has seen less of what is usual.
+    history.usual[:] = usual * (1.1 + 1 / len(moves))
+
+
+def _reached(moves: Floats, one_in: int) -> Floats:
+    """Counting only the blocks in which the feature moved, so that rare spikes are usual too."""
+    rank = np.count_nonzero(moves, axis=0) // one_in
+    return np.take_along_axis(np.sort(moves, axis=0)[::-1], rank[None], axis=0)[0]
 
 
 def trusted_score(
@@ -144,9 +166,9 @@ def trusted_score(
     chance = rank / (len(scores) + 1) / 2
     allowed = schedule.score_every(block_length(schedule.window) / chance)
     typical = float(scores[rank - 1])
-    if typical > max(allowed, threshold):
+    if typical > (allowed if dependent else max(allowed, threshold)):
         return math.inf
-    return threshold * max(typical / allowed, 1)
+    return threshold * max(typical / allowed, _DEPENDENT_MARGIN if dependent else 1)
 
 
 def _complete(blocks: int) -> Floats:

@@ -1,99 +1,117 @@
-"""One disturbance, and the events that tell of it."""
+"""An alert that has not ended, and the watch for its end."""
 
-import math
-from dataclasses import dataclass, replace
-from hashlib import blake2b
+from dataclasses import dataclass, fields
 from typing import Any
 
-from gseg_monitor.monitor.changes import LONGEST_STRETCH, Change
-from gseg_monitor.monitor.events import Event, Severity
-from gseg_monitor.monitor.explanation import what_moved
-from gseg_monitor.monitor.rows import Rows, Stretch
-from gseg_monitor.monitor.summary import summarise
+import numpy as np
 
+from gseg_monitor.arrays import Floats
+from gseg_monitor.monitor.changes import LONGEST_STRETCH, Change, steps_at_each_row
+from gseg_monitor.monitor.events import Event
+from gseg_monitor.monitor.history import SPANS, UNUSUAL
+from gseg_monitor.monitor.likeness import Likeness
+from gseg_monitor.monitor.rows import Rows, Stretch, scaled
+from gseg_monitor.monitor.statistics import medians
+from gseg_monitor.monitor.thresholds import MIN_SIDE
 
-@dataclass(frozen=True, slots=True)
-class Signal:
-    """A scan's best group, which passed its threshold."""
-
-    start: int
-    stop: int | None
-    score: float
-    threshold: float
+_BACK_FOR_SURE = 0.35
+"""Without a signal, the newest rows' likeness must lie three standard errors below this."""
 
 
 @dataclass(slots=True)
 class Incident:
-    """An alert that has not ended."""
-
     event: Event
     before: Stretch
     during: Stretch
+    units: Floats
+    """Fixed at the start, and smaller for the features that moved, so that those decide."""
+    shift: Floats
+    leap_units: Floats
+    """How far the features usually moved from one row to the next."""
+    adrift: bool
+    """Whether the feature that moved most may drift back by itself, which is no return."""
     last_seen: int
     """The number of rows when it was last seen to be changing."""
 
+    @classmethod
+    def of(cls, event: Event, rows: Rows, change: Change) -> "Incident":
+        short, middle, long = (rows.units(span) for span in SPANS)
+        adrift = (long > 2 * middle) & (long > np.abs(change.shift) / 2)
+        return cls(
+            event,
+            before=rows.stretch(change.baseline, change.start),
+            during=rows.stretch(change.start, change.stop),
+            units=long / np.maximum(change.moves, 1),
+            shift=change.shift,
+            leap_units=short,
+            adrift=bool(len(adrift) and adrift[change.moves.argmax()]),
+            last_seen=rows.detector.rows,
+        )
+
+    def find_end(self, rows: Rows, earliest: int, signalled: int | None) -> int | None:
+        """The row, from `earliest` on, at which the stream became as it was before, if it has.
+
+        `signalled` is where a scan has just found a change that would otherwise be an alert.
+        """
+        now = rows.detector.rows
+        first = max(earliest, now - LONGEST_STRETCH)
+        if now - first < MIN_SIDE:
+            return None
+        end = self._leap_back(rows, first)
+        if end is None and (signalled is not None or not self.adrift):
+            end = self._likeness_regained(rows, first, signalled)
+        return None if end is None or self._went_elsewhere(rows, end) else end
+
+    def _leap_back(self, rows: Rows, first: int) -> int | None:
+        """Where the features leapt back as far as they had leapt, wherever they have drifted."""
+        leap = self.shift / self.leap_units
+        leapt = np.abs(leap) > 1.5
+        if not leapt.any() or np.abs(leap).max() < UNUSUAL:
+            return None
+        latest = rows.stretch(first - 2, rows.detector.rows)
+        points, leap = scaled([latest], self.leap_units, np.inf)[:, leapt], leap[leapt]
+        back = np.array(steps_at_each_row(points)) + leap
+        misses = np.linalg.norm(back, axis=2).max(axis=0) / np.linalg.norm(leap)
+        return first + int(misses.argmin()) if misses.min() < 0.4 else None
+
+    def _likeness_regained(self, rows: Rows, first: int, signalled: int | None) -> int | None:
+        now = rows.detector.rows
+        distances = rows.distances([self.before, self.during, rows.stretch(first, now)], self.units)
+        likeness = Likeness.of(distances, len(self.before), len(self.during))
+        offset = len(self.before) + len(self.during) - first
+
+        def mean_from(row: int) -> float:
+            return float(likeness.values[offset + max(row, first) :].mean())
+
+        end = likeness.split(offset + first, offset + now - 2, -1)[0] - offset
+        error = (likeness.variance / (now - end)) ** 0.5
+        if now - end >= MIN_SIDE and mean_from(end) + 3 * error < _BACK_FOR_SURE:
+            return end
+        if signalled is not None and mean_from(signalled) < 0.5:
+            return end
+        # A change is often caught while it is still growing.
+        if now - self.last_seen < LONGEST_STRETCH and mean_from(now - 20) > 1:
+            self.during = rows.stretch(max(first, now - 20), now)
+        return None
+
+    def _went_elsewhere(self, rows: Rows, end: int) -> bool:
+        """Whether features left their old level at `end`, or went far past it."""
+        now, units = rows.detector.rows, rows.units(SPANS[1])[: len(self.units)]
+        lead, tail = rows.stretch(end - 2, end), rows.stretch(end, min(now, end + MIN_SIDE))
+        points = scaled([self.before, lead, tail], units, np.inf)[len(self.before) :]
+        was, is_now = medians(points[: len(lead)]), medians(points[len(lead) :])
+        shift = self.shift / units
+        # What the step at `end` did, beyond undoing the shift or coming back to the old level.
+        astray = np.minimum(np.abs(is_now - was + shift), np.abs(is_now))
+        astray = np.minimum(astray, np.abs(is_now - was))
+        astray[(was * is_now > 0) & (np.abs(is_now) < np.abs(was))] = 0
+        return bool(astray.max(initial=0) > max(1.5 * UNUSUAL, np.abs(was).max(initial=0) / 2))
+
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "event": self.event.to_dict(),
-            "before": self.before.to_dict(),
-            "during": self.during.to_dict(),
-            "last_seen": self.last_seen,
-        }
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        return parts | {name: parts[name].to_dict() for name in ("event", "before", "during")}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Incident":
-        before, during = (Stretch.from_dict(stored[side]) for side in ("before", "during"))
-        return cls(Event.from_dict(stored["event"]), before, during, stored["last_seen"])
-
-
-def opening_event(
-    rows: Rows, name: str, key: str | None, signal: Signal, change: Change, severity: Severity
-) -> Event:
-    detected = rows.detector.rows - 1
-    stop = min(signal.stop or detected + 1, change.start + LONGEST_STRETCH)
-    usual = rows.usual_moves(stop - change.start)[bool(rows.objects) :]
-    features = what_moved(
-        rows.table(change.baseline, change.start), rows.table(change.start, stop), usual
-    )
-    began, now = rows.time(change.start), rows.time(detected)
-    # The data are part of the id, since a stream that starts afresh counts its rows from 0 again.
-    cells = [f"{value:.6g}" for value in rows.detector.values(detected, detected + 1)[0]]
-    identity = ascii([name, key, detected, change.start, now, cells])
-    incident = blake2b(identity.encode(), digest_size=10).hexdigest()
-    log_rate = rows.detector.schedule.log_rate(signal.score)
-    return Event(
-        id=incident,
-        incident=incident,
-        monitor=name,
-        key=key,
-        kind="change" if signal.stop is None else "interval",
-        severity=severity,
-        detected_index=detected,
-        change_index=change.start,
-        end_index=signal.stop,
-        region=change.region,
-        score=round(signal.score, 4),
-        threshold=round(signal.threshold, 4),
-        p_value=float(f"{math.exp(log_rate):.4g}"),
-        log10_p=round(log_rate / math.log(10), 4),
-        features=features,
-        summary=summarise(features, change.start, began, signal.stop),
-        detected_time=now,
-        change_time=began,
-        end_time=None if signal.stop is None else rows.time(signal.stop),
-    )
-
-
-def closing_event(rows: Rows, opening: Event, end: int) -> Event:
-    """It repeats the evidence and the features of the event that raised the alert."""
-    detected = rows.detector.rows - 1
-    return replace(
-        opening,
-        id=f"{opening.incident}-end",
-        kind="interval",
-        detected_index=detected,
-        detected_time=rows.time(detected),
-        end_index=end,
-        end_time=rows.time(end),
-        summary=summarise(opening.features, opening.change_index, opening.change_time, end),
-    )
+        stretches = {side: Stretch.from_dict(stored[side]) for side in ("before", "during")}
+        return cls(**stored | stretches | {"event": Event.from_dict(stored["event"])})

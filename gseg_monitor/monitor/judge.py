@@ -4,12 +4,13 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from gseg_monitor.monitor.changes import LONGEST_STRETCH, Change, find_return, is_flat, locate
+from gseg_monitor.monitor.announcing import Signal, closing_event, opening_event
+from gseg_monitor.monitor.changes import LONGEST_STRETCH, Change, is_flat, locate
 from gseg_monitor.monitor.events import Event, Severity
 from gseg_monitor.monitor.explanation import largest_effect
 from gseg_monitor.monitor.fitting import absent_features, is_dependent, refit
-from gseg_monitor.monitor.history import trusted_score, update_usual
-from gseg_monitor.monitor.incidents import Incident, Signal, closing_event, opening_event
+from gseg_monitor.monitor.history import BLOCKS, trusted_score, update_usual
+from gseg_monitor.monitor.incidents import Incident
 from gseg_monitor.monitor.residuals import GAIN
 from gseg_monitor.monitor.rows import Rows
 from gseg_monitor.monitor.sliding import is_due, is_unusual
@@ -34,7 +35,7 @@ class Judge:
         self._routine: Event | None = None
         """The last `info` event, while its change is in the window."""
         self._breaks: list[int] = []
-        """Where alerts began and ended, among the rows kept."""
+        """Where alerts began and ended, as far back as the history reaches."""
         self._refit_at = self._window
         self._check_at = _NEVER
 
@@ -45,7 +46,7 @@ class Judge:
         if now == self._window:
             state.start, state.intervals_at = 0, now
             self.refit()
-        update_usual(detector.window.history, now // int(state.block_rows))
+        update_usual(detector.window.history, now, int(state.block_rows), self._breaks)
         state.trusted_score = self._trusted_score()
         signal = self._signal()
         self.open = [i for i in self.open if now - i.last_seen < _WINDOWS_OPEN * self._window]
@@ -59,7 +60,8 @@ class Judge:
         rows = self._rows
         offset = int(bool(rows.objects))
         indicators = [place + offset for place in rows.features.indicators]
-        self._breaks = [row for row in self._breaks if row > self._detector.oldest_kept]
+        forgotten = self._detector.rows - (BLOCKS + 1) * self._detector.state.block_rows
+        self._breaks = [row for row in self._breaks if row > forgotten]
         unused = list(range(offset))
         if rows.objects and rows.objects[0].kind == "callable":
             unused += range(offset, offset + len(rows.features.names))
@@ -113,35 +115,36 @@ class Judge:
         return None if is_flat(self._rows, signal.start, signal.stop or now) else signal
 
     def _ended(self, signal: Signal | None) -> list[Event]:
-        """A return to what was before an incident ends that one and all later ones."""
-        pressing = signal and signal.stop is None and self._is_trusted(signal)
+        guess = self._guess(signal) if signal and signal.stop is None else None
         for place in reversed(range(len(self.open))):
             incident = self.open[place]
-            fresh = signal and pressing and signal.start > incident.event.detected_index - MIN_SIDE
-            end = find_return(
-                self._rows,
-                incident.before,
-                incident.during,
-                self.open[-1].event.change_index + 2,
-                signal.start if signal and fresh else None,
-            )
+            fresh = guess is not None and guess > incident.event.detected_index - MIN_SIDE
+            earliest = self.open[-1].event.change_index + 2
+            end = incident.find_end(self._rows, earliest, guess if fresh else None)
             if end is not None:
-                ended, self.open = self.open[place:], self.open[:place]
-                self._start_afresh(end)
-                return [closing_event(self._rows, each.event, end) for each in ended]
+                return self._close(place, end)
         return []
 
-    def _is_trusted(self, signal: Signal) -> bool:
+    def _close(self, place: int, end: int) -> list[Event]:
+        """A return to what was before an incident ends that one and all later ones."""
+        ended, self.open = self.open[place:], self.open[:place]
+        self._start_afresh(end)
+        return [closing_event(self._rows, each.event, end) for each in ended]
+
+    def _guess(self, signal: Signal) -> int | None:
+        """About where the change began, if it is worth an alert by its score or by its size."""
         state = self._detector.state
-        return bool(signal.score / signal.threshold >= state.trusted_score / state.change_threshold)
+        if signal.score / signal.threshold >= state.trusted_score / state.change_threshold:
+            return signal.start
+        if signal.stop is None and is_unusual(state):
+            return int(min(state.move_at - state.move_span - 1, state.rows - 3))
+        return None
 
     def _judge(self, signal: Signal) -> list[Event]:
         detector, state = self._detector, self._detector.state
-        now, trusted = detector.rows, self._is_trusted(signal)
-        unusual = signal.stop is None and is_unusual(state)
-        if not (trusted or unusual):
+        now, guess = detector.rows, self._guess(signal)
+        if guess is None:
             return self._note_routine(signal)
-        guess = signal.start if trusted else min(int(state.move_at - state.move_span) - 1, now - 3)
         change = self._locate(signal, guess)
         if self.open and change.start <= self.open[-1].last_seen + _SAME_DISTURBANCE:
             self.open[-1].last_seen = now
@@ -181,14 +184,8 @@ class Judge:
         return [self._routine]
 
     def _alert(self, signal: Signal, change: Change) -> Event:
-        rows, now = self._rows, self._detector.rows
-        stop = min(signal.stop or now, change.start + LONGEST_STRETCH)
-        before, during = (
-            rows.stretch(change.baseline, change.start),
-            rows.stretch(change.start, stop),
-        )
-        moves = abs(rows.scaled([before, during])[len(before) :].mean(axis=0))
-        severity: Severity = "critical" if moves.max(initial=0) >= _CRITICAL else "warning"
+        rows = self._rows
+        severity: Severity = "critical" if change.moves.max(initial=0) >= _CRITICAL else "warning"
         event = opening_event(rows, self._name, self._key, signal, change, severity)
         routine = self._routine
         if (
@@ -198,7 +195,7 @@ class Judge:
         ):
             event = replace(event, id=f"{routine.incident}-alert", incident=routine.incident)
         if signal.stop is None:
-            self.open = [*self.open[1 - _MOST_OPEN :], Incident(event, before, during, now)]
+            self.open = [*self.open[1 - _MOST_OPEN :], Incident.of(event, rows, change)]
         else:
             self._breaks.append(change.start)
         self._start_afresh(signal.stop or change.start)
@@ -230,4 +227,7 @@ class Judge:
         age = now - self.open[-1].last_seen if self.open else _NEVER
         if now >= self._check_at or age == 0:
             self._check_at = now + max(age // 2, MIN_SIDE + 1) if age < LONGEST_STRETCH else _NEVER
-        detector.state.wake_at = min(self._refit_at, self._check_at, forget_at)
+        state = detector.state
+        judged_by_size = state.trusted_score > state.change_threshold
+        block_end = now - now % state.block_rows + state.block_rows if judged_by_size else _NEVER
+        state.wake_at = min(self._refit_at, self._check_at, forget_at, block_end)

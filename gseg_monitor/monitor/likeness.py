@@ -1,8 +1,8 @@
 """Which of two stretches of rows other rows resemble. It needs only distances.
 
 A row's *likeness* is 0 if it is typical of the rows before a change and 1 if typical of those
-after. It combines how much nearer the row lies to one stretch, which shows a shift, and how far
-it lies from both, which shows a change in spread. The location of a change, its region and the
+after. It is read in the way that tells the two apart best: how much nearer the row lies to one
+stretch (a shift), how far from both (spread), or how near to their closest rows (shape). The location of a change, its region and the
 return to what was before are all read from it.
 """
 
@@ -32,20 +32,16 @@ class Likeness:
         first, second = slice(before), slice(before, before + after)
         to_first, to_second = _mean_distances(distances, first), _mean_distances(distances, second)
         floor = 1e-3 * distances.mean() + 1e-300
-        signs = np.array([to_first - to_second, np.log(to_first + to_second + floor)])
-        low, high = signs[:, first].mean(axis=1), signs[:, second].mean(axis=1)
-        errors = np.hstack([signs[:, first] - low[:, None], signs[:, second] - high[:, None]])
-        rises = high - low
-        rises[0] = max(rises[0], 0)
-        weights = rises / (errors.var(axis=1) + _LEAST_VARIANCE * rises**2 + 1e-300)
-        weights /= max(weights @ rises, 1e-300)
-        residuals = np.clip(weights @ errors, -1.5, 1.5)
-        variance = max(residuals.var(), _LEAST_VARIANCE) * _inflation(residuals)
-        return cls(
-            np.clip(weights @ (signs - low[:, None]), -1, 2),
-            float(variance),
-            math.sqrt(2 * rises[0] / (to_first[first].mean() + floor)),
-        )
+        nearer = to_first - to_second
+        gap = nearer[second].mean() - nearer[first].mean()
+        shift = _scaled(nearer * (gap > 0), first, second)
+        spread = _scaled(np.log(to_first + to_second + floor), first, second)
+        closest = _nearest_distances(distances, first), _nearest_distances(distances, second)
+        shape = _scaled(np.log((closest[0] + floor) / (closest[1] + floor)), first, second)
+        # A shift shows a little in every way, and most exactly in the first.
+        other = min(spread, shape, key=lambda way: way[1])
+        values, variance = other if 1.5 * other[1] < shift[1] else shift
+        return cls(values, variance, math.sqrt(2 * max(gap, 0) / (to_first[first].mean() + floor)))
 
     def split(self, start: int, stop: int, sign: int = 1) -> tuple[int, int, int]:
         """Where, from `start` to before `stop`, the values rise for good; with `sign` -1, fall.
@@ -64,6 +60,26 @@ def _mean_distances(distances: Floats, members: slice) -> Floats:
     counts[members] -= 1
     means: Floats = distances[:, members].sum(axis=1) / np.maximum(counts, 1)
     return means
+
+
+def _nearest_distances(distances: Floats, members: slice) -> Floats:
+    """From each row to the nearest few members, itself left out."""
+    ordered = np.sort(distances[:, members], axis=1)
+    few = min(3, ordered.shape[1] - 1)
+    nearest: Floats = ordered[:, :few].mean(axis=1)
+    nearest[members] = ordered[members, 1 : few + 1].mean(axis=1)
+    return nearest
+
+
+def _scaled(signs: Floats, first: slice, second: slice) -> tuple[Floats, float]:
+    """With the two stretches' means at 0 and 1; and the variance about them."""
+    low, high = signs[first].mean(), signs[second].mean()
+    if low == high:
+        return np.full(len(signs), 0.5), math.inf
+    values = (signs - low) / (high - low)
+    errors = np.concatenate([values[first], values[second] - 1])
+    variance = max(errors @ errors / len(errors), _LEAST_VARIANCE) * _inflation(errors)
+    return np.clip(values, -1, 2), float(variance)
 
 
 def _inflation(residuals: Floats) -> float:

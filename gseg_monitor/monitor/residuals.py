@@ -20,6 +20,8 @@ _LARGEST = 1e6
 """Keeps squared distances within float32."""
 _TRIMMED = 0.02
 _FEWEST_VALUES = 20
+_UNIT_ROOT = 14.0
+"""The 5% point of Dickey and Fuller's test."""
 
 
 class Forecast(NamedTuple):
@@ -118,6 +120,8 @@ def _coefficients(centred: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """By Burg's method, which stays stable next to a random walk."""
     later, earlier = centred[:, 1:], centred[:, :-1]
     first = _shrunk(_reflection(later, earlier), counts)
+    # Estimates for a random walk fall short of 1, which would leave some of it in the residuals.
+    first = np.where((1 - first) * counts < _UNIT_ROOT, 1.0, first)
     forward, backward = later - first[:, None] * earlier, earlier - first[:, None] * later
     second = _shrunk(_reflection(forward[:, 1:], backward[:, :-1]), counts)
     return first * (1 - second), second

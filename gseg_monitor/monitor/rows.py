@@ -1,5 +1,6 @@
 """Stretches of a stream's latest rows, and the distances among them in the user's terms."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -88,24 +89,18 @@ class Rows:
 
     def usual_moves(self, rows: int) -> Floats:
         """How far each feature usually moves in about so many rows; zero if that is unknown."""
-        level = int(np.abs(np.log(np.divide(SPANS, rows))).argmin())
-        return np.nan_to_num(self.detector.window.history.usual[level], posinf=0)
+        level = min(range(len(SPANS)), key=lambda level: abs(math.log(SPANS[level] / rows)))
+        usual = self.detector.window.history.usual[level]
+        return np.where(usual < np.inf, usual, 0)
 
-    def scaled(self, stretches: Sequence[Stretch]) -> Floats:
-        """The rows' numbers, from the first stretch's medians and in usual moves.
+    def units(self, span: int) -> Floats:
+        """A unit for each feature, in which one that always wanders weighs little."""
+        gains = self.detector.window.forecast.terms[GAIN]
+        noise = np.divide(1, gains, out=np.full(len(gains), np.inf), where=gains > 0)
+        return np.maximum(self.usual_moves(span), noise)
 
-        In these units a feature that always wanders weighs little.
-        """
-        width = min(stretch.values.shape[1] for stretch in stretches)
-        values = np.vstack([stretch.values[:, :width] for stretch in stretches])
-        values -= medians(stretches[0].values[:, :width])
-        gains = self.detector.window.forecast.terms[GAIN, :width]
-        noise = np.divide(1, gains, out=np.full(width, np.inf), where=gains > 0)
-        scale = np.maximum(self.usual_moves(SPANS[1])[:width], noise)
-        return np.clip(np.nan_to_num(values / scale), -_FARTHEST, _FARTHEST)
-
-    def distances(self, stretches: Sequence[Stretch]) -> Floats:
-        points = self.scaled(stretches)
+    def distances(self, stretches: Sequence[Stretch], units: Floats) -> Floats:
+        points = scaled(stretches, units)
         products = points @ points.T
         lengths = products.diagonal()
         squares = np.maximum(lengths[:, None] + lengths - 2 * products, 0)
@@ -114,3 +109,11 @@ class Rows:
             squares = squares / (squares.mean() or 1) + part / (part.mean() or 1)
         distances: Floats = np.sqrt(squares)
         return distances
+
+
+def scaled(stretches: Sequence[Stretch], units: Floats, limit: float = _FARTHEST) -> Floats:
+    """The rows' numbers in `units`, from the medians of the first stretch."""
+    values = np.vstack([stretch.values[:, : len(units)] for stretch in stretches])
+    values -= medians(values[: len(stretches[0])])
+    values[np.isnan(values)] = 0
+    return np.clip(values / units, -limit, limit)

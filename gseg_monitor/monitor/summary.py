@@ -30,13 +30,13 @@ def _phrase(feature: Feature) -> str:
         "spread": f"the spread of {feature.name}",
         "relation": f"the correlation of {feature.name} with {feature.partner}",
     }[feature.aspect]
-    before, after = _told_apart(feature.before, feature.after)
+    before, after = told_apart(feature.before, feature.after)
     return (
         f"{subject} {'rose' if feature.after > feature.before else 'fell'} from {before} to {after}"
     )
 
 
-def _told_apart(before: float, after: float) -> tuple[str, str]:
+def told_apart(before: float, after: float) -> tuple[str, str]:
     """With three digits, or as many as it takes to show the difference."""
     largest, digits = max(abs(before), abs(after)), 3
     while digits < 12 and 0 < abs(after - before) < largest * 10.0 ** (2 - digits):
