@@ -148,6 +148,7 @@ def test_the_documented_event_has_every_field():
 def test_every_key_of_the_configuration_is_documented():
     schema = config_schema()
     keys = {key for section in [schema, *schema["$defs"].values()] for key in section["properties"]}
-    code = " ".join(re.findall(r"`([^`\n]+)`", "".join(map(read, PAGES))))
+    spans = re.findall(r"`[^`\n]+`", "".join(map(read, PAGES)))
+    code = " ".join(spans + [block.content for page in PAGES for block in examples(page, "yaml")])
     undocumented = sorted(keys - set(re.findall(r"\w+", code)))
     assert not undocumented

@@ -17,32 +17,15 @@ from gseg_monitor.daemon.status import (
     StreamStatus,
 )
 from gseg_monitor.errors import InputError
-from gseg_monitor.monitor.events import Event, Feature
 from gseg_monitor.report.overview import IncidentRecord
 from gseg_monitor.sources.source import Health
+from tests.sinks.rig import change
 from tests.support.daemon import sample_total
 from tests.support.ports import free_port
 from tests.support.programs import http_get, run_program
 
 HOSTILE = ['<script>alert("x")</script>', "<!channel>", 'a"} 1\ngseg_fake{b="\\', "{{x}} \r é"]
-EVENT = Event(
-    id="e1",
-    incident="a/b",
-    monitor="web",
-    key=HOSTILE[0],
-    kind="change",
-    severity="warning",
-    detected_index=510,
-    change_index=500,
-    end_index=None,
-    region=(499, 501),
-    score=9.0,
-    threshold=5.0,
-    p_value=1e-9,
-    log10_p=-9.0,
-    features=(Feature("cpu", 1.0, 2.0),),
-    summary="cpu rose",
-)
+EVENT = change("a/b", key=HOSTILE[0])
 
 
 def stream(key, last_row_at=100.0, last_alert_at=None, state="watching", **detector):
