@@ -66,7 +66,7 @@ class Session:
     def __init__(self, shared: Shared, clients: ExitStack) -> None:
         options = shared.options
         self._shared = shared
-        self._topic = clients.enter_context(closing(StateTopic(options)))
+        self._topic = clients.enter_context(closing(StateTopic(options, shared.note_progress)))
         # A connection of its own, since the group's is taken up by fetches that wait.
         self._probe = clients.enter_context(
             connect(KafkaConsumer, options, allow_auto_create_topics=False, metrics_enabled=False)

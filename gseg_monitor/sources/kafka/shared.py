@@ -1,6 +1,7 @@
 """What a source's threads have in common. It outlasts each connection to the brokers."""
 
 import threading
+import time
 from dataclasses import dataclass, field
 
 from gseg_monitor.sources.kafka.checkpoints import Progress
@@ -19,12 +20,17 @@ class Shared:
     local: dict[str, Progress] = field(default_factory=dict)
     """How far the state on this daemon's disk has read each partition, at the least."""
     lost_records: int = 0
+    progress_at: float = 0.0
+    """When the brokers last took a piece of state."""
     closing: threading.Event = field(default_factory=threading.Event)
     wake_fetcher: threading.Event = field(default_factory=threading.Event)
     wake_session: threading.Event = field(default_factory=threading.Event)
 
     def __post_init__(self) -> None:
         self.inbox = Inbox(on_room=self.wake_fetcher.set)
+
+    def note_progress(self) -> None:
+        self.progress_at = time.monotonic()
 
     @property
     def unfetched(self) -> int:

@@ -29,7 +29,7 @@ from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.rejections import Rejection
 
 _BACKLOG_ROWS = 2_000
-_CLOSE_WITHIN, _CLOSE_IN_TROUBLE_WITHIN = 4.0, 1.0
+_CLOSE_WITHIN, _PATIENCE, _PATIENCE_IN_TROUBLE = 15.0, 3.0, 1.0
 _DEAD_LETTER_RETRY = 1.0
 
 _log = logging.getLogger(__name__)
@@ -113,8 +113,7 @@ class KafkaSource:
         shared.closing.set()
         shared.wake_session.set()
         if self._session:
-            is_well = shared.tenures and shared.problem is None
-            wait([self._session], _CLOSE_WITHIN if is_well else _CLOSE_IN_TROUBLE_WITHIN)
+            self._wait_while_publishing(self._session)
         if any(tenure.newest for tenure in shared.tenures):
             _log.warning(
                 f"the newest state of {self._options.topic} is only on this disk. Another daemon "
@@ -122,6 +121,16 @@ class KafkaSource:
             )
         if self._dead_letters:
             self._dead_letters.close()
+
+    def _wait_while_publishing(self, session: Future[None]) -> None:
+        shared, deadline = self._shared, time.monotonic() + _CLOSE_WITHIN
+        patience = _PATIENCE if shared.tenures and not shared.problem else _PATIENCE_IN_TROUBLE
+        shared.note_progress()
+        while not session.done():
+            remaining = min(shared.progress_at + patience, deadline) - time.monotonic()
+            if remaining <= 0:
+                break
+            wait([session], remaining)
 
     def _name(self, tenure: Tenure) -> str:
         return partition_name(self._options.topic, tenure.partition)

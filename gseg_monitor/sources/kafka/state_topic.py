@@ -1,7 +1,7 @@
 """The pieces of each partition's state, as messages in the state topic."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from kafka import KafkaConsumer, TopicPartition
@@ -11,7 +11,7 @@ from gseg_monitor.sources.kafka.checkpoints import Piece
 from gseg_monitor.sources.kafka.clients import TIMEOUT_MS, connect
 from gseg_monitor.sources.kafka.options import KafkaSourceOptions
 from gseg_monitor.sources.kafka.topics import prepare_topics
-from gseg_monitor.sources.kafka.writer import Writer
+from gseg_monitor.sources.kafka.writer import Message, Writer
 
 _FRAMING_BYTES = 250
 """A generous bound on a batch's header and on the end of a key."""
@@ -19,10 +19,11 @@ _STALLED_AFTER = 30.0
 
 
 class StateTopic:
-    def __init__(self, options: KafkaSourceOptions) -> None:
+    def __init__(self, options: KafkaSourceOptions, on_progress: Callable[[], None]) -> None:
         self.name = options.state_topic_name
         self.partitions, self._message_bytes = prepare_topics(options)
         self._options = options
+        self._on_progress = on_progress
         self._writer = Writer(
             options,
             self.name,
@@ -51,9 +52,14 @@ class StateTopic:
     ) -> None:
         """A piece without bytes is deleted."""
         prefix = self._prefix(partition)
-        messages = ((prefix + piece.encode(), data) for piece, data in pieces)
+
+        def messages() -> Iterator[Message]:
+            for piece, data in pieces:
+                self._on_progress()
+                yield prefix + piece.encode(), data
+
         try:
-            self._writer.write(messages, state_partition)
+            self._writer.write(messages(), state_partition)
         except Refused as error:
             raise Unavailable(f"{error}: lower state_message_bytes") from None
 

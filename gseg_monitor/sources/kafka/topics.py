@@ -1,6 +1,7 @@
 """Making sure that the topic exists, and that the state topic is fit for its job."""
 
 import logging
+import time
 from typing import Any
 
 from kafka import KafkaAdminClient
@@ -8,7 +9,6 @@ from kafka.admin import ConfigResource
 from kafka.errors import (
     IncompatibleBrokerVersion,
     KafkaError,
-    TopicAlreadyExistsError,
     TopicAuthorizationFailedError,
     for_code,
 )
@@ -34,10 +34,9 @@ def prepare_topics(options: KafkaSourceOptions) -> tuple[int, int]:
     with connect(KafkaAdminClient, options, request_timeout_ms=2 * TIMEOUT_MS) as admin:
         if not (partitions := _partitions(admin, options.topic)):
             raise Unavailable(f"the Kafka topic {options.topic} does not exist yet")
-        if not _partitions(admin, state_topic):
-            _create(admin, state_topic, len(partitions), len(partitions[0]["replica_nodes"]))
-        if not (state_partitions := _partitions(admin, state_topic)):
-            raise Unavailable(f"the state topic {state_topic} does not exist yet")
+        state_partitions = _partitions(admin, state_topic) or _create(
+            admin, state_topic, len(partitions), len(partitions[0]["replica_nodes"])
+        )
         limit = _check_settings(admin, state_topic) or options.state_message_bytes
     return len(state_partitions), min(limit, options.state_message_bytes)
 
@@ -50,20 +49,23 @@ def _partitions(admin: Any, topic: str) -> list[dict[str, Any]]:
     return list(description["partitions"])
 
 
-def _create(admin: Any, topic: str, partitions: int, replicas: int) -> None:
+def _create(admin: Any, topic: str, partitions: int, replicas: int) -> list[dict[str, Any]]:
     shape = {"num_partitions": partitions, "replication_factor": replicas}
+    cause = "it does not appear"
     try:
         admin.create_topics({topic: shape | {"configs": STATE_TOPIC_CONFIG}})
         _log.info(f"created the state topic {topic}")
-    except TopicAlreadyExistsError:
-        pass
     except KafkaError as error:
-        if isinstance(error, IncompatibleBrokerVersion) and _partitions(admin, topic):
-            return  # A broker too old for the request makes a topic on being asked about it.
-        raise Unavailable(
-            f"the state topic {topic} does not exist and cannot be created ({wording(error)}): "
-            f"create it with cleanup.policy=compact"
-        ) from None
+        cause = wording(error)
+    # Another daemon may have made it, and a broker too old for the request does so when asked.
+    for _ in range(20):
+        if found := _partitions(admin, topic):
+            return found
+        time.sleep(0.1)
+    raise Unavailable(
+        f"the state topic {topic} does not exist and cannot be created ({cause}): "
+        f"create it with cleanup.policy=compact"
+    )
 
 
 def _check_settings(admin: Any, topic: str) -> int | None:

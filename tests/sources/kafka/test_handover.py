@@ -167,7 +167,10 @@ class Owner:
 
 @contextmanager
 def owning(options):
-    with closing(StateTopic(options)) as topic, closing(Member(options, lambda: None)) as member:
+    with (
+        closing(StateTopic(options, on_progress=lambda: None)) as topic,
+        closing(Member(options, on_assigned=lambda: None)) as member,
+    ):
         yield Owner(options, member, topic)
 
 
