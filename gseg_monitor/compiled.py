@@ -22,6 +22,11 @@ def summing_kernel(function: _Function) -> _Function:
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
+def lean_kernel(function: _Function) -> _Function:
+    """A kernel that neither allocates nor returns an array, and so counts no references."""
+    return _compile(function, _nrt=False)
+
+
 def inner_kernel(function: _Function) -> _Function:
     """A kernel that only other kernels call, and that neither allocates nor returns an array.
 

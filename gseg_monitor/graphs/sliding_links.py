@@ -37,7 +37,8 @@ def empty_links(window: int) -> Links:
 
 
 @inner_kernel
-def add_weight(links: Links, a: int, b: int, amount: int) -> None:
+def add_weight(links: Links, one: int, other: int, amount: int) -> None:
+    a, b = np.uintp(one), np.uintp(other)  # spares the test for a negative index
     a_is_later = links.rows[a] > links.rows[b]
     later, earlier = (a if a_is_later else b), (b if a_is_later else a)
     weight = np.int64(links.weights[later, earlier])
@@ -68,8 +69,8 @@ def drop_oldest(links: Links, slot: int) -> None:
     weights, degrees = links.weights, links.degrees
     squares = 0
     for other in range(len(degrees)):
-        weight = np.int32(weights[other, slot])
-        weights[other, slot] = 0
+        weight = np.int32(weights[other, np.uintp(slot)])
+        weights[other, np.uintp(slot)] = 0
         degrees[other] -= weight
         squares += weight * weight
     degrees[slot] = links.forward[slot] = 0

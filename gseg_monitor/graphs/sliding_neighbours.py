@@ -62,25 +62,27 @@ def add_neighbour_row(
     `k` may differ from one row to the next, and must be below the number of rows.
     """
     _draw_order(graph, slot, pair_priority(seed, links.rows[slot], links.rows[slot] + 1))
-    keys, reach, counts, rows = graph.keys, graph.reach, graph.counts, links.rows
-    mask = len(graph.slots) - 1
-    own, weights = keys[slot], links.weights[slot]
-    factor, offset, code = graph.factors[slot], graph.offsets[slot], graph.codes[slot]
+    keys, reach, counts, pending = graph.keys, graph.reach, graph.counts, graph.pending
+    own, weights, mask = keys[slot], links.weights[slot], np.int32(len(graph.slots) - 1)
+    # Each loop does one thing, so that all but the exchange of the column vectorise.
+    reach[slot], code, factors, offsets = -1, graph.codes[slot], graph.factors, graph.offsets
     for other in range(len(own)):
-        rank = factor * graph.codes[other] + offset & mask
-        own[other] = _FAR if rows[other] == VACANT else distance_bits[other] & ~mask | rank
-    own[slot] = _FAR
-    own_reach = _reach_of(own, k)
+        own[other] = distance_bits[other] & ~mask | factors[other] * code + offsets[other] & mask
+    for other in range(len(own)):
+        pending[other], keys[other, np.uintp(slot)] = keys[other, np.uintp(slot)], own[other]
+    for other in range(len(own)):
+        weights[other] = own[other] <= reach[other]
+        counts[other] += np.int32(own[other] <= reach[other]) - (pending[other] <= reach[other])
 
-    reach[slot] = -1
+    factor, offset, codes, rows = factors[slot], offsets[slot], graph.codes, links.rows
     for other in range(len(own)):
-        rank = graph.factors[other] * code + graph.offsets[other] & mask
-        key = distance_bits[other] & ~mask | rank
-        is_near = key <= reach[other]
-        counts[other] += np.int32(is_near) - np.int32(keys[other, slot] <= reach[other])
-        keys[other, slot] = key
-        weights[other] = np.int32(is_near) + np.int32(own[other] <= own_reach)
-    own[slot], weights[slot], reach[slot], counts[slot] = _FAR, 0, own_reach, k
+        key = np.int32(distance_bits[other] & ~mask | factor * codes[other] + offset & mask)
+        own[other] = np.int32(_FAR) if rows[other] == VACANT else key
+    own[slot] = _FAR
+    own_reach = np.int32(_reach_of(own, k))
+    for other in range(len(own)):
+        weights[other] += own[other] <= own_reach
+    reach[slot], counts[slot] = own_reach, k
     count_newest(links, slot)
     _mend(graph, links, k)
 
@@ -101,10 +103,7 @@ def _reach_of(keys: ShortInts, k: int) -> int:
     """A number that exactly `k` of the keys do not exceed."""
     if k == 0:
         return -1
-    low, high = _FAR, 0
-    for other in range(len(keys)):
-        low = min(low, keys[other])
-        high = max(high, keys[other] if keys[other] != _FAR else 0)
+    low, high = _next_key(keys, 0, 1), _next_key(keys, _FAR - 1, -1)
     while True:
         middle = np.int32((low + high) >> 1)
         count = np.int32(0)
@@ -124,18 +123,18 @@ def _mend(graph: Neighbours, links: Links, k: int) -> None:
     reach, counts, pending = graph.reach, graph.counts, graph.pending
     waiting = 0
     for slot in range(len(counts)):  # Listing them without a branch spares mispredictions.
-        pending[waiting] = slot
+        pending[np.uintp(waiting)] = slot
         waiting += (counts[slot] != k) & (links.rows[slot] != VACANT)
     mask = len(graph.slots) - 1
     for place in range(waiting):
-        slot = pending[place]
+        slot = np.uintp(pending[place])
         while counts[slot] != k:
             step = 1 if counts[slot] < k else -1
             key = _next_key(graph.keys[slot], reach[slot] + (step > 0), step)
             reach[slot] = key - (step < 0)
             counts[slot] += step
             code = (key - graph.offsets[slot]) * graph.inverses[slot] & mask
-            add_weight(links, slot, graph.slots[code], step)
+            add_weight(links, np.int64(slot), np.int64(graph.slots[np.uintp(code)]), step)
 
 
 @inner_kernel

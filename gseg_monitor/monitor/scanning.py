@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gseg_monitor.arrays import Floats, ShortInts
+from gseg_monitor.arrays import Floats, ShortInts, Singles
 from gseg_monitor.compiled import inner_kernel
 from gseg_monitor.graphs.sliding_links import Links
 from gseg_monitor.monitor.thresholds import MIN_SIDE, count_at_score, score_of_count
@@ -28,15 +28,18 @@ _INSIDE, _CENTRAL, _OUTLYING = range(3)
 class Scanner(NamedTuple):
     skews: Floats
     """For each of the three ways, by the number of rows on the smaller side."""
-    gains: Floats
+    gains: Singles
     """By group size: what turns a count, less its mean, into its share of the threshold."""
+    shares: Singles
+    share_bits: ShortInts
     forward: ShortInts
-    """Scratch space."""
+    """With `shares` and the same memory as integers, scratch space."""
 
 
 def empty_scanner(window: int) -> Scanner:
     sizes = (3, window // 2 + 1)
-    return Scanner(np.zeros(sizes), np.zeros(sizes), np.zeros(window, np.int32))
+    gains, shares = np.zeros(sizes, np.float32), np.zeros(sizes, np.float32)
+    return Scanner(np.zeros(sizes), gains, shares, shares.view(np.int32), np.zeros(window, np.int32))
 
 
 @inner_kernel
@@ -71,10 +74,10 @@ def _all_sums(links: Links, n: int, linked: ShortInts) -> GraphSums:
         degree3 += degree * degree * degree
         count = 0
         for earlier in range(len(own)):
-            linked[count] = earlier  # A row is not linked to itself, so this stays in bounds.
+            linked[np.uintp(count)] = earlier  # A row is not linked to itself, so this stays in bounds.
             count += own[earlier] != 0
         for place in range(count):
-            earlier = linked[place]
+            earlier = np.uintp(linked[place])
             edge, theirs = np.int64(own[earlier]), weights[earlier]
             weight += edge
             weight2 += edge * edge
@@ -131,33 +134,56 @@ def best_group(
 
     `forward` counts no edge to a row from `stop` on.
     """
-    n, weight, gains, degrees = sums.n, sums.weight, scanner.gains, links.degrees
-    per_inside = 1 / math.sqrt(sums.cc) if sums.cc > 0 else 0.0
-    per_degree = 1 / math.sqrt(sums.dd) if sums.dd > 0 else 0.0
-    mean_degree, per_pair, per_other = 2 * weight / n, weight / (n - 1), 1 / (n - 2)
-    slot = stop % len(degrees)
-    inside = degree = best_size = best_way = 0
-    best = 0.0
-    for size in range(1, min(longest, gains.shape[1] - 1, int(n) - MIN_SIDE) + 1):
-        slot = (slot if slot else len(degrees)) - 1
-        inside += forward[slot]
-        degree += degrees[slot]
-        crowding = inside + (size - 1) * per_other * (per_pair * size - degree)
-        excess = (degree - mean_degree * size) * per_degree
-        shares = (
-            crowding * per_inside * gains[_INSIDE, size],
-            excess * gains[_CENTRAL, size],
-            -excess * gains[_OUTLYING, size],
-        )
-        share = max(shares[0], shares[1], shares[2])
-        if share > best:
-            best, best_size = share, size
-            best_way = _INSIDE if share == shares[0] else _CENTRAL if excess > 0 else _OUTLYING
-    if not best_size:
+    n = int(sums.n)
+    sizes = min(longest, scanner.gains.shape[1] - 1, n - MIN_SIDE) + 1
+    _sum_backwards(forward, stop, scanner.shares[_INSIDE], sizes)
+    _sum_backwards(links.degrees, stop, scanner.shares[_CENTRAL], sizes)
+    _standardise(scanner, sums, sizes)
+    best = best_way = 0
+    for way in range(3):
+        # The bits of positive floats order as integers, whose maximum vectorises.
+        bits, highest = scanner.share_bits[way], np.int32(0)
+        for size in range(sizes):
+            highest = max(highest, bits[size])
+        if highest > best:
+            best, best_way = int(highest), way
+    if not best:
         return 0.0, 0
-    skew = _skew(scanner, best_way, best_size, int(n))
-    count = best * max(count_at_score(threshold, skew), 1.0)
-    return max(score_of_count(count, skew), 0.0), best_size
+    size = MIN_SIDE
+    while scanner.share_bits[best_way, size] != best:
+        size += 1
+    skew = _skew(scanner, best_way, size, n)
+    count = scanner.shares[best_way, size] * max(count_at_score(threshold, skew), 1.0)
+    return max(score_of_count(count, skew), 0.0), size
+
+
+@inner_kernel
+def _sum_backwards(counts: ShortInts, stop: int, sums: Singles, sizes: int) -> None:
+    """`sums[size]` becomes the total over that many rows before row `stop`."""
+    slot, total = stop % len(counts), 0
+    for size in range(1, sizes):
+        slot = (slot if slot else len(counts)) - 1
+        total += counts[np.uintp(slot)]
+        sums[size] = total
+
+
+@inner_kernel
+def _standardise(scanner: Scanner, sums: CentredSums, sizes: int) -> None:
+    """From each group's inner weight and degree to its three shares of the threshold."""
+    n, gains, shares = sums.n, scanner.gains, scanner.shares
+    per_inside = np.float32(1 / math.sqrt(sums.cc) if sums.cc > 0 else 0)
+    per_degree = np.float32(1 / math.sqrt(sums.dd) if sums.dd > 0 else 0)
+    mean_degree, per_pair = np.float32(2 * sums.weight / n), np.float32(sums.weight / (n - 1))
+    per_other = np.float32(1 / (n - 2))
+    inside, central, outlying = shares[_INSIDE], shares[_CENTRAL], shares[_OUTLYING]
+    inside_gains, central_gains, outlying_gains = gains[_INSIDE], gains[_CENTRAL], gains[_OUTLYING]
+    for size in range(sizes):
+        rows, degree = np.float32(np.int32(size)), central[size]
+        expected = (rows - np.float32(1)) * per_other * (degree - per_pair * rows)
+        excess = (degree - mean_degree * rows) * per_degree
+        inside[size] = (inside[size] - expected) * per_inside * inside_gains[size]
+        central[size] = excess * central_gains[size]
+        outlying[size] = -excess * outlying_gains[size]
 
 
 @inner_kernel

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gseg_monitor.arrays import Floats, Ints, ShortInts
-from gseg_monitor.compiled import inner_kernel, kernel
+from gseg_monitor.compiled import inner_kernel, lean_kernel
 from gseg_monitor.graphs.sliding_links import VACANT, Links, add_weight, drop_oldest
 from gseg_monitor.graphs.sliding_neighbours import Neighbours, add_neighbour_row
 from gseg_monitor.graphs.sliding_trees import SlidingTrees, add_row, drop_row, list_edges
@@ -77,7 +77,7 @@ class Trees(NamedTuple):
     """The edges now counted in `Links`, then one row that starts with their number."""
 
 
-@kernel
+@lean_kernel
 def advance(
     state: State,
     window: Window,
@@ -109,7 +109,7 @@ def advance(
     return done
 
 
-@kernel
+@lean_kernel
 def refill(
     state: State, window: Window, neighbours: Neighbours | None, trees: Trees | None, anew: bool
 ) -> None:
@@ -120,12 +120,12 @@ def refill(
     state.gains_size = 0
 
 
-@kernel
+@lean_kernel
 def is_due(state: State) -> bool:
     return bool(state.rows % state.hop == 0 and state.rows - state.start >= FEWEST_ROWS)
 
 
-@kernel
+@lean_kernel
 def scan(state: State, window: Window) -> None:
     """Run the change scan, and at times the interval scan. Stop if either needs a decision."""
     n, length = _size(state, window), len(window.links.rows)
@@ -133,7 +133,7 @@ def scan(state: State, window: Window) -> None:
     sums = low_moments(links, n)
     # Third moments cost as much as some twenty rows and change slowly, so they are left to age.
     age = state.rows - state.skews_at
-    stale = age >= (length if state.skews_size == length else state.skews_size // 4)
+    stale = age >= (3 * length if state.skews_size == length else state.skews_size // 4)
     alertable = state.rows >= state.quiet_until
     while True:
         if stale:
@@ -160,7 +160,7 @@ def scan(state: State, window: Window) -> None:
             state.stopped = 1
 
 
-@kernel
+@lean_kernel
 def is_unusual(state: State) -> bool:
     lately = state.rows - state.move_at <= _ROWS_A_MOVE_COUNTS + state.hop
     return bool(lately and state.move_size >= UNUSUAL)

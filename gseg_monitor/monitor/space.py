@@ -125,7 +125,8 @@ def _sum_differences(space: Space) -> None:
     sums = space.distances
     for other in range(len(sums)):
         sums[other] = 0
-    for feature in range(len(space.residuals)):
+    first = 0 if space.formula in (_MANHATTAN, _HAMMING) else _add_squares_in_fours(space)
+    for feature in range(first, len(space.residuals)):
         value, others = space.residuals[feature], space.points[feature]
         if math.isnan(value):
             continue
@@ -139,3 +140,20 @@ def _sum_differences(space: Space) -> None:
             for other in range(len(sums)):
                 difference = others[other] - value
                 sums[other] += difference * difference
+
+
+@inner_kernel
+def _add_squares_in_fours(space: Space) -> int:
+    """Four features to a pass save most loads and stores. Returns how many were done."""
+    sums, points, values = space.distances, space.points, space.residuals
+    done = 0
+    while done + 4 <= len(values):
+        a, b, c, d = values[done], values[done + 1], values[done + 2], values[done + 3]
+        if math.isnan(a + b + c + d):
+            break
+        first, second, third, fourth = points[done], points[done + 1], points[done + 2], points[done + 3]
+        for other in range(len(sums)):
+            w, x, y, z = first[other] - a, second[other] - b, third[other] - c, fourth[other] - d
+            sums[other] += w * w + x * x + (y * y + z * z)
+        done += 4
+    return done
