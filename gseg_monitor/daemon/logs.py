@@ -46,7 +46,7 @@ class RejectionLog:
 
 class _TextFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        lines = [f"{_moment(record)} {record.levelname.lower():7} {record.getMessage()}"]
+        lines = [f"{_moment(record)} {record.levelname.lower():7} {_message(record)}"]
         if record.exc_info:
             lines += ["  " + line for line in self.formatException(record.exc_info).split("\n")]
         return "\n".join(map(_printable, lines))
@@ -55,10 +55,17 @@ class _TextFormatter(logging.Formatter):
 class _JsonFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         level = record.levelname.lower()
-        fields = {"time": _moment(record), "level": level, "message": record.getMessage()}
+        fields = {"time": _moment(record), "level": level, "message": _message(record)}
         if record.exc_info:
             fields["traceback"] = self.formatException(record.exc_info)
         return json.dumps(fields)
+
+
+def _message(record: logging.LogRecord) -> str:
+    """A source does not know its monitor, but runs on a thread that is named after it."""
+    thread, message = record.threadName or "", record.getMessage()
+    from_source = record.name.startswith("gseg_monitor.sources") and thread.startswith("monitor ")
+    return f"{thread}: {message}" if from_source else message
 
 
 def _moment(record: logging.LogRecord) -> str:

@@ -79,6 +79,8 @@ class Supervisor:
         if time.monotonic() < self._prune_at:
             return
         self._prune_at = time.monotonic() + min(_PRUNE_EVERY, config.retention)
+        if not (path := self._services.store.database.path).exists():
+            _log.error(f"{path} has been removed: the next start will have no state")
         try:
             before = time.time() - config.retention
             if forgotten := self._services.store.prune(before, config.max_events):

@@ -81,7 +81,9 @@ def test_a_restart_needs_no_warm_up(tmp_path):
 def test_a_failing_monitor_and_a_hanging_sink_stop_nothing_else(tmp_path):
     append(tmp_path / "broken.csv", csv_lines(a=stream_values(100)))
     append(tmp_path / "web.csv", csv_lines(a=stream_values(1_600, steps=[1_500])))
-    config = recording(file_monitor("broken", columns={"key": "hots"}), file_monitor())
+    config = recording(
+        file_monitor("broken", follow=False, columns={"key": "hots"}), file_monitor()
+    )
     with socket.create_server(("127.0.0.1", 0)) as never_answers:
         url = f"http://127.0.0.1:{never_answers.getsockname()[1]}"
         config["sinks"].insert(0, {"type": "webhook", "url": url, "timeout": "5m"})
@@ -92,6 +94,7 @@ def test_a_failing_monitor_and_a_hanging_sink_stop_nothing_else(tmp_path):
             assert daemon.get("/healthz").is_success
             assert daemon.stop() == 0
     assert "monitor broken has stopped" in daemon.log
+    assert "monitor web: reading" in daemon.log
     assert "wait for the next start" in daemon.log
     assert "Traceback" not in daemon.log
 

@@ -14,6 +14,7 @@ from gseg_monitor.errors import InputError
 
 FILE_NAME = "state.db"
 _LOG_SIZE_LIMIT = 64 * 2**20
+_PAGE_SIZE = 16_384  # Snapshots span many pages, and each page costs several system calls.
 
 
 class WriteFailed(Exception):
@@ -131,6 +132,7 @@ def _create(path: Path) -> None:
     for ending in (".new", ".new-journal", "-wal", "-shm"):
         _sibling(path, ending).unlink(missing_ok=True)
     with closing(_connect(draft)) as connection:
+        connection.execute(f"PRAGMA page_size = {_PAGE_SIZE}")
         connection.executescript(
             f"BEGIN; {schema.TABLES} PRAGMA application_id = {schema.APPLICATION_ID};"
             f"PRAGMA user_version = {schema.VERSION}; COMMIT;"

@@ -18,7 +18,7 @@ DAMAGE = {
     "emptied": lambda data: b"",
     "cut": lambda data: data[: len(data) // 2],
     "noise": lambda data: random.Random(0).randbytes(len(data)),
-    "pages overwritten": lambda data: data[:12_288] + b"\xff" * (len(data) - 12_288),
+    "pages overwritten": lambda data: data[:49_152].ljust(len(data), b"\xff"),
     "schema overwritten": lambda data: data.replace(b"CREATE TABLE", b"\xfeREATE TABLE"),
     "another program's": foreign,
 }
