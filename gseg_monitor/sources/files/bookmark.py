@@ -43,7 +43,7 @@ class Bookmark:
         return content
 
 
-def is_copy(file: BinaryIO, size: int, original: BinaryIO) -> bool:
+def ends_alike(file: BinaryIO, size: int, original: BinaryIO) -> bool:
     """Whether the `size` bytes of `file` end as those at the start of `original` do."""
     start = max(0, size - _SPAN)
     file.seek(start)

@@ -31,7 +31,7 @@ class CsvRecords:
         self._decode = decode
         self._run, self._bytes_seen = _SHORT_RUN, 0
         for option, name in builder.schema.choices.single_choices().items():
-            if fold(name) not in map(fold, layout.names):
+            if not builder.schema.find(name) and fold(name) not in map(fold, layout.names):
                 raise UnreadableFile(no_such_column(option, name, layout.names))
         try:
             self._use(layout)

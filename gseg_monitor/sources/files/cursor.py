@@ -123,6 +123,8 @@ class Cursor:
             return None
         self.bookmark.advance(data)
         self.at_end = not data
+        if data and self.is_present:
+            self.newest = max(self.newest, self.status.modified)
         return data
 
     def rewind(self) -> None:
@@ -144,6 +146,8 @@ class Cursor:
         if entry.status in self._mismatches:
             return False
         is_same = entry.status.identity == self.status.identity
+        if self.is_fresh and self.file is None and entry.path != self.origin:
+            return False  # With no bytes to go by, this may be another file on a reused inode.
         if is_same and self.is_packed and self._checked and entry.status.size > self._checked.size:
             self._see(entry.status)  # Checking would unpack all of it at each growth.
             return True
@@ -165,4 +169,4 @@ class Cursor:
 
     def _see(self, status: Status) -> None:
         self.at_end &= status == self.status
-        self.status, self.newest = status, max(self.newest, status.modified)
+        self.status = status

@@ -5,6 +5,7 @@ import re
 import stat
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -37,10 +38,11 @@ class Entry:
     is_named: bool
     """Whether the path stands for this file itself, and not only for the one it rotated from."""
 
-    @property
-    def base(self) -> Path:
-        """The name it had before rotation."""
-        return self.path.with_name(_rotation(self.path.name)["base"])
+
+@lru_cache(maxsize=2 * MAX_FILES)
+def base_of(path: Path) -> Path:
+    """The name that the file had before any rotation."""
+    return path.with_name(_rotation(path.name)["base"])
 
 
 def split_pattern(path: Path) -> tuple[Path, str | None]:
@@ -66,7 +68,7 @@ def list_files(path: Path) -> list[Entry]:
     if len(named) > MAX_FILES:
         raise InputError(f"{str(path)!r} matches more than {MAX_FILES:,} files: remove old ones")
     entries = filter(None, (entry_at(found, found in named) for found in {*named, *near}))
-    wanted = [e for e in entries if e.is_named or (e.base != e.path and _names(path, e.base))]
+    wanted = [e for e in entries if e.is_named or _is_rotation(e.path, path)]
     return sorted(wanted, key=lambda entry: age_order(entry.path))
 
 
@@ -83,6 +85,7 @@ def find_by_identity(folder: Path, identity: int) -> Entry | None:
     return next((entry for entry in entries if entry and entry.status.identity == identity), None)
 
 
+@lru_cache(maxsize=2 * MAX_FILES)
 def age_order(path: Path) -> tuple[object, ...]:
     """By name, with numbers by their value, and `a.csv.2` before `a.csv.1` before `a.csv`."""
     name = _rotation(path.name)
@@ -103,8 +106,9 @@ def _rotation(name: str) -> re.Match[str]:
     return found
 
 
-def _names(path: Path, file: Path) -> bool:
-    return file == path or file.match(path.name)
+def _is_rotation(file: Path, path: Path) -> bool:
+    base = base_of(file)
+    return base != file and (base == path or base.match(path.name))
 
 
 def _names_in(folder: Path) -> list[str]:

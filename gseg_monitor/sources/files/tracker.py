@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from gseg_monitor.sources.files.bookmark import is_copy
+from gseg_monitor.sources.files.bookmark import ends_alike
 from gseg_monitor.sources.files.cursor import Cursor
 from gseg_monitor.sources.files.listing import (
     Entry,
     age_order,
+    base_of,
     find_by_identity,
     list_files,
     split_pattern,
@@ -18,7 +19,7 @@ from gseg_monitor.sources.files.listing import (
 
 _MOST_OPEN = 64
 _MOST_GONE = 20
-_SCAN_EVERY = 1.0
+_SCAN_EVERY, _CHEAP_SCAN = 1.0, 0.005
 _QUIET_SHARE, _BUSY_SHARE = 0.002, 0.1
 """The most time that listing may take while nothing seems to change, and while something does."""
 
@@ -51,7 +52,7 @@ class Tracker:
         self._folder_modified = modified
         pause = max(_SCAN_EVERY, self._scan_cost / _QUIET_SHARE)
         if self._is_stale:
-            pause = self._scan_cost / _BUSY_SHARE
+            pause = self._scan_cost / _BUSY_SHARE if self._scan_cost > _CHEAP_SCAN else 0
         if time.monotonic() >= self._scanned_at + pause:
             self.scan()
 
@@ -65,7 +66,9 @@ class Tracker:
         if not self._is_stale:
             paths = {entry.path for entry in entries}
             others = [e for e in others if not _is_being_packed(e, paths) and not self._adopt(e)]
-            self._add([entry for entry in others if self._is_new(entry)], entries)
+            is_new = {entry: self._is_new(entry) for entry in others}
+            new = [entry for entry in others if is_new[entry] and not _is_copy(entry, paths)]
+            self._add(new, [entry for entry in others if not is_new[entry]])
         self._tidy()
         for cursor in self.cursors[-_MOST_OPEN:]:
             if cursor.is_present:
@@ -104,34 +107,30 @@ class Tracker:
         return any(cursor.claim(entry) for cursor in furthest_first)
 
     def _is_new(self, entry: Entry) -> bool:
-        base = entry.base
-        kin = (
-            [cursor for cursor in self.cursors if cursor.origin == base]
-            if base != entry.path
-            else []
-        )
+        base = base_of(entry.path)
+        kin = [] if base == entry.path else [c for c in self.cursors if c.origin == base]
         if not kin:
             return entry.is_named
-        if any(cursor.is_present and cursor.path == base for cursor in kin) and _copies(
-            entry, base
-        ):
-            return False
-        newest = max(cursor.newest for cursor in kin)
-        rotated = (cursor.path for cursor in kin if cursor.is_present and cursor.path != base)
-        comes_later = any(age_order(path) < age_order(entry.path) for path in rotated)
-        return entry.status.modified > newest or (entry.status.modified == newest and comes_later)
+        return entry.status.modified >= max(cursor.newest for cursor in kin)
 
-    def _add(self, new: Sequence[Entry], entries: Sequence[Entry]) -> None:
+    def _add(self, new: Sequence[Entry], passed_over: Sequence[Entry]) -> None:
         if not new:
             return
-        newest: dict[Path, int] = {}
-        for entry in entries:
-            newest[entry.base] = max(newest.get(entry.base, 0), entry.status.modified)
-        for entry in new:
-            cursor = Cursor(entry.path, entry.status)
-            cursor.newest = newest.get(entry.path, cursor.newest)
-            self.cursors.append(cursor)
+        added = {entry.path: Cursor(entry.path, entry.status) for entry in new}
+        for entry in passed_over:  # Rotations from before a file was first seen stay unread.
+            if cursor := added.get(base_of(entry.path)):
+                cursor.newest = max(cursor.newest, entry.status.modified + 1)
+        self.cursors += added.values()
+        # Files that were begun come first, but a file's rotations always keep their own order.
         self.cursors.sort(key=lambda cursor: age_order(cursor.path) if cursor.is_fresh else ())
+        families: dict[Path, list[int]] = {}
+        for index, cursor in enumerate(self.cursors):
+            if cursor.is_present:
+                families.setdefault(base_of(cursor.path), []).append(index)
+        for places in families.values():
+            family = sorted((self.cursors[i] for i in places), key=lambda c: age_order(c.path))
+            for index, cursor in zip(places, family, strict=True):
+                self.cursors[index] = cursor
 
     def _tidy(self) -> None:
         gone = [cursor for cursor in self.cursors if not cursor.is_present]
@@ -149,10 +148,13 @@ def _is_being_packed(entry: Entry, paths: set[Path]) -> bool:
     return entry.path.suffix == ".gz" and entry.path.with_suffix("") in paths
 
 
-def _copies(entry: Entry, original: Path) -> bool:
+def _is_copy(entry: Entry, paths: set[Path]) -> bool:
     """Whether this is the copy that is made of a file just before it is truncated."""
+    original = base_of(entry.path)
+    if original == entry.path or original not in paths:
+        return False
     try:
         with entry.path.open("rb") as copy, original.open("rb") as file:
-            return is_copy(copy, entry.status.size, file)
+            return ends_alike(copy, entry.status.size, file)
     except FileNotFoundError:
         return True  # The next scan will tell.

@@ -4,6 +4,7 @@ import gzip
 import os
 import random
 import shutil
+import time
 from pathlib import Path
 
 import orjson
@@ -224,12 +225,17 @@ def test_looks_at_random_moments_of_writing_and_rotating(watch, path, seed):
     watcher = watch(path.parent / rng.choice(["m.csv", "m.csv*", "*.csv"]))
     watcher.expect(rows := 10)
 
+    def stamp(file):
+        """The file system's clock is too coarse for steps that follow each other this fast."""
+        os.utime(file, ns=(time.time_ns(),) * 2)
+
     def maybe_look():
         if rng.random() < 0.3:
             watcher.look()
 
     for _ in range(5):
         append(path, lines(rows, rows := rows + rng.choice([1, 30, 400])))
+        stamp(path)
         older = sorted(path.parent.glob("m.csv.*"), reverse=True)
         for old in older:
             _, _, age, *packed = old.name.split(".")
@@ -237,8 +243,10 @@ def test_looks_at_random_moments_of_writing_and_rotating(watch, path, seed):
             maybe_look()
         rotated = path.with_name("m.csv.1")
         rng.choice([os.rename, shutil.copy])(path, rotated)
+        stamp(rotated)
         maybe_look()
         path.write_text(rng.choice([HEADER, ""]))
+        stamp(path)
         maybe_look()
         if rng.random() < 0.5:
             pack(rotated)
