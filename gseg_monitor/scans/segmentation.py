@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from gseg_monitor.arrays import Floats
 from gseg_monitor.errors import InputError, require_choice
 from gseg_monitor.graphs.metrics import Metric
@@ -9,11 +11,13 @@ from gseg_monitor.scans.doubts import links_neighbours_in_time
 from gseg_monitor.scans.linking import Linker
 from gseg_monitor.scans.moments import MIN_ROWS
 from gseg_monitor.scans.options import SEARCHES, STATISTICS, require_level, require_whole
-from gseg_monitor.scans.segments.breaks import break_at, breaks
+from gseg_monitor.scans.scan import scan_change
+from gseg_monitor.scans.segments.breaks import breaks, trend_change
 from gseg_monitor.scans.segments.changes import Change, Changes
 from gseg_monitor.scans.segments.dependence import are_dependent
 from gseg_monitor.scans.segments.splitting import Splitter
-from gseg_monitor.scans.segments.views import views_of
+from gseg_monitor.scans.segments.trends import break_evidence
+from gseg_monitor.scans.segments.views import contrast_of, views_of
 
 _MIN_SIZE = 5
 _MOST_LAYERS = 15
@@ -67,6 +71,8 @@ def segment(
         return Changes(changes, dependent=False)
     views, cuts = views_of(linker.points), [change.location for change in changes]
     if are_dependent(views, cuts) or links_neighbours_in_time(splitter.whole_graph, cuts):
+        strongest = scan_change(splitter.whole_graph, statistic).location
+        views = np.hstack([views, contrast_of(linker.points, strongest)])
         return Changes(breaks(views, candidates, min_size, alpha), dependent=True)
     edges = [0, *cuts, n]
     ranked = map(_ranked, [views] * len(changes), changes, edges, edges[2:])
@@ -77,5 +83,6 @@ def _ranked(views: Floats, change: Change, start: int, stop: int) -> Change:
     """The change with evidence that keeps growing with its size, if the graph's does not."""
     if change.log10_p > _SATURATED or not views.shape[1]:
         return change
-    by_size = break_at(views, start, change.location, stop, views.size)
+    evidence = break_evidence(views[start:stop], [change.location - start], grain=0.0)
+    by_size = trend_change(change.location, evidence, views)
     return min(change, by_size, key=lambda each: each.log10_p)

@@ -48,7 +48,7 @@ SMOOTH = {
     "exact growth": np.exp(5 * TIME),
     "s-curve": np.tanh(6 * TIME - 3) + 0.04 * noise(N, 1),
     "wave": np.sin(20 * TIME) + 0.2 * noise(N, 1),
-    "sawtooth": np.arange(N)[:, None] % 35 + 0.3 * noise(N, 1),
+    "rising sawtooth": np.arange(N)[:, None] % 30 + 30 * TIME + 0.3 * noise(N, 1),
     "autocorrelated": noise(N, 1, memory=0.9),
     "autocorrelated in many columns": noise(N, 40, memory=0.4),
     "random walk": noise(N, 3).cumsum(0),

@@ -6,12 +6,11 @@ model, so a break must also stand out: as a clean jump, or at the scale of the w
 """
 
 import math
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from gseg_monitor.arrays import Floats
+from gseg_monitor.arrays import Flags, Floats
 from gseg_monitor.scans.segments.changes import Change, Verdict, thinned
 from gseg_monitor.scans.segments.routine import routine_of
 from gseg_monitor.scans.segments.trends import MIN_SIDE, break_evidence, leading_residuals
@@ -22,6 +21,7 @@ _FINE_DETAIL = 0.05
 _PROMINENCE = 5
 """What a break must gain in twice the log likelihood, in multiples of log n."""
 _COST_OF_SLOPES = 4
+_MOST_VIEWS_TRIED = 8
 _JUMP_SIZE = 6
 """In standard deviations about the lines on either side."""
 _JUMP_REACH = 20
@@ -38,11 +38,13 @@ def breaks(views: Floats, candidates: list[int], min_size: int, alpha: float) ->
     return spreads.added_to(levels.added_to(levels.jumps(), candidates), candidates)
 
 
-def break_at(views: Floats, start: int, location: int, stop: int, looks: int) -> Change:
-    """The evidence in the best view, as one of `looks` tests."""
-    cut = min(max(location - start, MIN_SIDE), stop - start - MIN_SIDE)
-    evidence = float(break_evidence(views[start:stop], cut).max())
-    # A chi-square with two degrees of freedom passes x with chance exp(-x / 2).
+def trend_change(location: int, evidence: float, views: Floats) -> Change:
+    """With a p-value for the best of all rows and views.
+
+    A chi-square with two degrees of freedom passes x with chance exp(-x / 2). Strongly dependent
+    noise has a heavier tail, which counting the views twice over makes up for near 5%.
+    """
+    looks = len(views) * views.shape[1] ** 2
     return Change(location, evidence, (math.log(looks) - evidence / 2) / math.log(10), "trend")
 
 
@@ -57,7 +59,7 @@ class BreakFinder:
         sudden = moves > 2 * np.maximum(large_moves(self._views), self._routine.move)
         found: list[Change] = []
         for location in (np.flatnonzero(sudden.any(axis=1)) + 1).tolist():
-            if jump := self._jump_at(location, self._views[:, sudden[location - 1]]):
+            if jump := self._jump_at(location, sudden[location - 1]):
                 if not found or location - found[-1].location >= self._min_size:
                     found.append(jump)
                 elif jump.score > found[-1].score:
@@ -76,27 +78,31 @@ class BreakFinder:
             found += thinned(cuts[1:], start, stop, self._judge)
         return sorted(found, key=lambda change: change.location)
 
-    def _jump_at(self, location: int, views: Floats) -> Change | None:
+    def _jump_at(self, location: int, sudden: Flags) -> Change | None:
         if min(location, self._n - location) < self._min_size:
             return None
         start, stop = max(0, location - _JUMP_REACH), min(self._n, location + _JUMP_REACH)
-        sides = views[start:location][::-1], views[location:stop]
+        sides = self._views[start:location][::-1], self._views[location:stop]
         squares = sum(leading_residuals(side)[1][-1] for side in sides)
         before, after = (np.median(side[: self._min_size], axis=0) for side in sides)
         clean = np.abs(after - before) > _JUMP_SIZE * np.sqrt(squares / (stop - start - 4))
-        return self._confirmed(views[:, clean], start, [location], stop)
+        return self._confirmed(sudden & clean, start, location, stop, slack=0)
 
     def _judge(self, start: int, stop: int) -> Verdict:
-        views = self._views[start:stop]
-        by_levels, by_lines = self._gains(views)
+        by_levels, by_lines = self._gains(self._views[start:stop])
         either = np.maximum(by_levels + _COST_OF_SLOPES, by_lines)
-        best = int(np.logaddexp.reduce(either, axis=1).argmax())
-        location = start + self._min_size + best
-        prominent = by_lines[best] > _PROMINENCE * math.log(self._n)
-        nearby = list(range(location - _SLACK, location + _SLACK + 1))
-        change = self._confirmed(self._views[:, prominent], start, nearby, stop)
-        moved = replace(change, location=location) if change else None
-        return Verdict(location, by_lines[best].max(), moved)
+        # A view that merely curves may gain the most, and must not hide a break in another.
+        leading = np.argsort(-by_lines.max(axis=0))[:_MOST_VIEWS_TRIED]
+        cuts = dict.fromkeys(either[:, leading].argmax(axis=0).tolist())
+        verdicts = [
+            self._verdict(start, start + self._min_size + i, stop, by_lines[i]) for i in cuts
+        ]
+        return max(verdicts, key=lambda verdict: verdict.change.score if verdict.change else 0)
+
+    def _verdict(self, start: int, location: int, stop: int, gains: Floats) -> Verdict:
+        prominent = gains > _PROMINENCE * math.log(self._n)
+        change = self._confirmed(prominent, start, location, stop, _SLACK)
+        return Verdict(location, gains.max(), change)
 
     def _gains(self, views: Floats) -> list[Floats]:
         """What two levels, and two lines, gain over one line: for each cut and view."""
@@ -112,9 +118,12 @@ class BreakFinder:
             for left, right in zip(forward, backward, strict=True)
         ]
 
-    def _confirmed(self, views: Floats, start: int, tried: list[int], stop: int) -> Change | None:
-        if not views.shape[1]:
+    def _confirmed(
+        self, columns: Flags, start: int, location: int, stop: int, slack: int
+    ) -> Change | None:
+        if not columns.any():
             return None
-        changes = (break_at(views, start, location, stop, self._views.size) for location in tried)
-        change = max(changes, key=lambda change: change.score)
+        cuts = range(location - start - slack, location - start + slack + 1)
+        views, grain = self._views[start:stop, columns], self._routine.grain[columns]
+        change = trend_change(location, break_evidence(views, cuts, grain), self._views)
         return change if change.log10_p <= self._log10_alpha else None

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gseg_monitor.arrays import Floats
+from gseg_monitor.scans.segments.trends import polynomials
 
 _FEWEST_CYCLES = 6
+_TREND_TERMS = 4
 _CONTRAST = 1 / 3
 """How far the autocorrelation at whole periods must lie above that half-way between them."""
 _FEWEST_UPDATES = 20
@@ -18,18 +20,22 @@ class Routine(NamedTuple):
     variance: Floats
     move: Floats
     """A large one, from one row to the next."""
+    grain: Floats
+    """The variance of a held value's updates. A closer fit than this is no evidence."""
 
 
 def routine_of(views: Floats) -> Routine:
-    both = [np.maximum(_cycle(view), _updates(view)) for view in views.T]
-    return Routine(*np.reshape(both, (-1, 2)).T)
+    cycles, updates = (np.reshape([f(v) for v in views.T], (-1, 2)).T for f in (_cycle, _updates))
+    variance, move = np.maximum(cycles, updates)
+    return Routine(variance, move, grain=updates[0])
 
 
 def _cycle(view: Floats) -> tuple[float, float]:
-    n = len(view)
+    n, trends = len(view), polynomials(len(view), _TREND_TERMS)
+    view = view - trends @ (trends.T @ view)
     periods = np.arange(n // _FEWEST_CYCLES + 1)[:, None]
     lags, half = periods * np.arange(1, 4), periods // 2
-    correlation = np.fft.irfft(np.abs(np.fft.rfft(view, 2 * n)) ** 2) / n
+    correlation = np.fft.irfft(np.abs(np.fft.rfft(view, 2 * n)) ** 2) / (view @ view + 1e-9)
     between = (correlation[lags - half] + correlation[lags + half]) / 2
     contrast = np.mean(correlation[lags] - between, axis=1)
     if contrast.max() < _CONTRAST:

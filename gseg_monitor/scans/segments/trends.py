@@ -1,7 +1,8 @@
 """Least-squares fits of trends and autocorrelated noise, to all views of a stretch at once."""
 
+from collections.abc import Iterable
+
 import numpy as np
-from numpy.polynomial.legendre import legvander
 
 from gseg_monitor.arrays import Floats, Ints
 
@@ -10,6 +11,7 @@ _SIDE_TERMS = 4
 _SMOOTH_TERMS = 14
 _ROWS_PER_TERM = 8
 _COST_PER_TERM = 2
+_CURVE_HANDICAP = 8
 _RESOLUTION = 1e-3
 """Residuals below this share of a stretch's variance are no evidence: no polynomial is exact."""
 
@@ -25,35 +27,48 @@ def leading_residuals(views: Floats) -> tuple[Floats, Floats]:
     return np.maximum(about_level, 0.0), np.maximum(about_line, 0.0)
 
 
-def polynomials(rows: int) -> Floats:
+def polynomials(rows: int, most: int = _SMOOTH_TERMS) -> Floats:
     """Orthonormal columns of rising degree, as many as a smooth trend of this length may use."""
-    terms = min(_SMOOTH_TERMS, max(2, rows // _ROWS_PER_TERM))
-    return np.asarray(np.linalg.qr(legvander(np.linspace(-1, 1, rows), terms - 1))[0])
+    terms = min(most, max(2, rows // _ROWS_PER_TERM))
+    time, degrees = np.arange(rows) - (rows - 1) / 2, np.arange(terms)
+    # The recurrence of the discrete Chebyshev polynomials.
+    scales = degrees / 2 * np.sqrt((rows**2 - degrees**2) / np.abs(4 * degrees**2 - 1))
+    basis = np.full((terms, rows), rows**-0.5)
+    for k in range(1, terms):
+        basis[k] = (time * basis[k - 1] - scales[k - 1] * basis[k - 2]) / scales[k]
+    return basis.T
 
 
-def break_evidence(views: Floats, cut: int) -> Floats:
-    """Twice the log likelihood ratio of a break at `cut`, against one smooth trend, in each view.
+def break_evidence(views: Floats, cuts: Iterable[int], grain: Floats | float) -> float:
+    """Twice the log likelihood ratio of a break, against one smooth trend: the best of any view.
 
     Either way the noise is AR(1), and the degrees of the trends are chosen by their cost.
     """
-    rows, floor = len(views) - 1, _RESOLUTION * views.var(axis=0) + np.finfo(float).tiny
+    rows, floor = len(views) - 1, _RESOLUTION * views.var(axis=0) + grain + np.finfo(float).tiny
 
-    def cost(squares: Floats, terms: Ints) -> Floats:
+    def costs(squares: Floats, terms: Ints) -> Floats:
         variance = squares / np.maximum(rows - terms, 1)[:, None] + floor
-        return np.asarray(np.min(rows * np.log(variance) + _COST_PER_TERM * terms[:, None], axis=0))
+        return np.asarray(rows * np.log(variance) + _COST_PER_TERM * terms[:, None])
 
-    whole = _innovations(views)
-    left, right = _innovations(views[:cut])[:_SIDE_TERMS], _innovations(views[cut:])[:_SIDE_TERMS]
-    i, j = np.indices((len(left), len(right))).reshape(2, -1)
-    # Of the break's terms, the p-value pays for its place, the row there and the second level.
-    broken = cost(left[i] + right[j], i + j + 4) - 3 * _COST_PER_TERM
-    return cost(whole, np.arange(len(whole)) + 1) - broken
+    whole = _innovations(views, _SMOOTH_TERMS)
+    unbroken = costs(whole, np.arange(len(whole)) + 1)
+    smooth = unbroken.min(axis=0)
+    # A curve of high degree can mimic any step, so a plain step need not beat it by as much.
+    straight = np.minimum(unbroken[:2].min(axis=0), smooth + _CURVE_HANDICAP)
+    best = -np.inf
+    for cut in {min(max(cut, MIN_SIDE), len(views) - MIN_SIDE) for cut in cuts}:
+        left, right = (_innovations(side, _SIDE_TERMS) for side in (views[:cut], views[cut:]))
+        i, j = np.indices((len(left), len(right))).reshape(2, -1)
+        broken = costs(left[i] + right[j], i + j + 4)
+        best = max(best, np.max(smooth - broken.min(axis=0)), np.max(straight - broken[0]))
+    # The break's place, the row there and the second level are paid for in the p-value.
+    return float(best + 3 * _COST_PER_TERM)
 
 
-def _innovations(views: Floats) -> Floats:
+def _innovations(views: Floats, most: int) -> Floats:
     """The sums of squares left by the row before and a polynomial of 1, 2, ... terms."""
     now, before = (rows - rows.mean(axis=0) for rows in (views[1:], views[:-1]))
-    basis = polynomials(len(now))
+    basis = polynomials(len(now), most)
     trend_now, trend_before = basis.T @ now, basis.T @ before
     squares = np.sum(now * now, axis=0) - np.cumsum(trend_now * trend_now, axis=0)
     products = np.sum(now * before, axis=0) - np.cumsum(trend_now * trend_before, axis=0)

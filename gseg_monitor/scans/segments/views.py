@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gseg_monitor.arrays import Floats
+from gseg_monitor.arrays import Floats, Ints
 from gseg_monitor.graphs.points import Blend, Points
 from gseg_monitor.graphs.vectors import Vectors
 
 _MAX_COLUMNS = 256
 _LANDMARKS = 128
 _AXES = 4
+_NEAR_SHARE = 30
 _WEAKEST_AXIS = 0.05
 """As a share of the first one's variance. Weaker axes hold little but the sample's noise."""
 _SPIKE_SIZE = 3
@@ -24,9 +25,27 @@ def views_of(points: Points) -> Floats:
         for part in parts
         if isinstance(part, Vectors) and len(part.columns) <= _MAX_COLUMNS
     ]
-    if not isinstance(points, Vectors) or len(points.columns) > 2:
+    if not _has_few_columns(points):
         views.append(_principal_axes(points))
     return _standardised(_without_spikes(np.hstack(views)))
+
+
+def contrast_of(points: Points, cut: int) -> Floats:
+    """How much nearer each row is to the rows after `cut` than to those before: at most one view.
+
+    It gathers a change that is spread thinly over many features. Rows close in time are not
+    compared, as dependence alone makes them alike.
+    """
+    if _has_few_columns(points):
+        return np.empty((len(points), 0))
+    landmarks, squares = _squared_distances(points)
+    squares -= squares.mean(axis=0)
+    apart = np.abs(np.arange(len(points))[:, None] - landmarks) > len(points) // _NEAR_SHARE
+    before, after = (
+        np.sum(squares, axis=1, where=side) / np.maximum(side.sum(axis=1), 1)
+        for side in (apart & (landmarks < cut), apart & (landmarks >= cut))
+    )
+    return _standardised(_without_spikes((before - after)[:, None]))
 
 
 def roughness_of(views: Floats) -> Floats:
@@ -40,15 +59,26 @@ def large_moves(views: Floats) -> Floats:
     return np.asarray(np.quantile(np.abs(np.diff(views, axis=0)), 0.9, axis=0))
 
 
-def _principal_axes(points: Points) -> Floats:
-    """Classical scaling, from the distances to a sample of the rows."""
+def _has_few_columns(points: Points) -> bool:
+    return isinstance(points, Vectors) and len(points.columns) <= _AXES
+
+
+def _squared_distances(points: Points) -> tuple[Ints, Floats]:
+    """A sample of the rows as landmarks, and every row's squared distance to each."""
     n = len(points)
     landmarks = np.random.default_rng(0).permutation(n)[:_LANDMARKS]
     count = len(landmarks)
     distances = points[np.r_[landmarks, np.arange(n)]].distances(0, count)[:, count:]
     # In many dimensions a landmark's distance from itself would make it an outlier.
     distances[np.arange(count), landmarks] = np.partition(distances, 1, axis=1)[:, 1]
-    squares = (distances.T / (distances.max() or 1)) ** 2
+    # A few rows far from all others would take every axis for themselves.
+    distances = np.minimum(distances, 2 * np.median(distances) or np.inf)
+    return landmarks, (distances.T / (distances.max() or 1)) ** 2
+
+
+def _principal_axes(points: Points) -> Floats:
+    """By classical scaling."""
+    squares = _squared_distances(points)[1]
     squares = _without_spikes(squares - squares.mean(axis=1, keepdims=True))
     squares -= squares.mean(axis=0)
     variances, axes = np.linalg.eigh(squares.T @ squares)
