@@ -11,8 +11,8 @@ from gseg_monitor.errors import InputError
 from gseg_monitor.tables.column import Column, Unsettled
 from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.identifiers import SAMPLE_SIZE
-from gseg_monitor.tables.json_records import Messages, parse_json, parse_objects
-from gseg_monitor.tables.names import default_names, matches
+from gseg_monitor.tables.json_records import Messages, parse_json, read_columnwise
+from gseg_monitor.tables.names import default_names
 from gseg_monitor.tables.nesting import flatten
 from gseg_monitor.tables.notes import absent_choices, describe, describe_late, no_such_column
 from gseg_monitor.tables.pieces import Pieces, table_of
@@ -28,6 +28,9 @@ _LATER_ELEMENT = re.compile(r"\[[1-9]\d*\]$")
 _CHUNKS = (1024, 128, 16)
 """JSON records are read column-wise, in the largest chunks in which none needs special care."""
 
+_Held = list[tuple[dict[str, Any], str, Key]]
+"""Records, each with its place and the key that came with it."""
+
 
 class TableBuilder:
     """The first records are held back for as long as they leave a column's role in doubt."""
@@ -35,12 +38,13 @@ class TableBuilder:
     def __init__(self, columns: Columns, state: Mapping[str, Any] | None = None) -> None:
         self.schema = Schema(columns, self.notify)
         self.pieces = Pieces()
+        self.accepts_arrays = False
+        """Whether lists and bare numbers are rows too, as long as no object has come."""
         self._rejected: list[Rejection] = []
         self._notices: list[str] = []
         self._said: set[str] = set()
-        self._held: list[tuple[dict[str, Any], str, Key]] | None = []
+        self._held: _Held | None = []
         self._has_objects = False
-        self._whole = [*columns.single_choices().values(), *columns.ignore]
         self._state: dict[str, Any] | None = None
         if state is not None:
             self._restore(state)
@@ -81,7 +85,7 @@ class TableBuilder:
         except Unsettled:
             pairs = zip(columns, cells, strict=True)
             values = [self._learn_and_read(column, cell, place) for column, cell in pairs]
-        self._require_key(columns)
+        self.schema.require_key(columns)
         self.pieces.add_row(columns, values, key)
 
     def reject(self, rejection: Rejection) -> None:
@@ -146,27 +150,13 @@ class TableBuilder:
                 self._add_chunks(messages, part, [size for size in sizes if size < len(part)])
 
     def _add_columnwise(self, messages: Messages, span: range) -> bool:
-        """Add the records at once, unless any of them is bad or has something to teach."""
-        cut = slice(span.start, span.stop)
-        records = parse_objects(messages.values[cut]) if self._has_objects else None
-        if records is None:
-            return False
-        messages.stamp(records, span)
-        columns, read = [], []
-        try:
-            for name, cells in flatten(records, self._is_whole):
-                if column := self.schema.columns.get(name):
-                    columns.append(column)
-                    read.append(column.read_all(cells))
-                elif any(cell is not None for cell in cells):
-                    return False
-            self._require_key(columns)
-        except (BadRecord, Unsettled):
-            return False
-        if len(set(columns)) < len(columns):
-            return False
-        self.pieces.add_columns(columns, read, messages.keys[cut])
-        return True
+        records = messages.objects(span) if self._has_objects else None
+        read = records and read_columnwise(records, self.schema)
+        if read:
+            self.pieces.add_columns(
+                list(read), list(read.values()), messages.keys[span.start : span.stop]
+            )
+        return bool(read)
 
     def _add_value(self, messages: Messages, index: int) -> None:
         value, place = messages.values[index], messages.place(index)
@@ -184,13 +174,14 @@ class TableBuilder:
                 self._has_objects, self._state = True, None
             return value
         cells = value if type(value) is list else [value]
-        if self._has_objects or not cells or type(value) in (dict, str, type(None)):
+        is_row = bool(cells) and type(value) in (list, int, float)
+        if self._has_objects or not self.accepts_arrays or not is_row:
             raise BadRecord("malformed", f"expected an object with fields, not {shown(value)}")
         return dict(zip(default_names(len(cells)), cells, strict=True))
 
     def _add_record(self, record: dict[str, Any], place: str, key: Key, raw: bytes = b"") -> None:
         try:
-            fields = flatten([record], self._is_whole)
+            fields = flatten([record], self.schema.choices.keeps_whole)
             present = {name: cell for name, (cell,) in fields if cell is not None}
             known = len(self.schema.columns)
             columns = self.schema.register(list(present))
@@ -199,14 +190,6 @@ class TableBuilder:
             self.add_cells(columns, list(present.values()), place, key)
         except BadRecord as error:
             self.reject(error.at(place, raw or orjson.dumps(record)))
-
-    def _is_whole(self, name: str) -> bool:
-        return matches(name, self._whole)
-
-    def _require_key(self, columns: Sequence[Column]) -> None:
-        name = self.schema.choices.key
-        if name is not None and self.schema.find(name) not in columns:
-            raise BadRecord("bad_key", f"the key {shown(name)} is missing")
 
     def _learn_and_read(self, column: Column, cell: Any, place: str) -> Any:
         try:
@@ -227,19 +210,19 @@ class TableBuilder:
 
     def _hold(
         self,
-        held: list[tuple[dict[str, Any], str, Key]],
+        held: _Held,
         columns: Sequence[Column],
         cells: Sequence[Any],
         place: str,
         key: Key,
     ) -> None:
         self._state = None
-        self._require_key(columns)
+        self.schema.require_key(columns)
         pairs = list(zip(columns, cells, strict=True))
         stream = next((column.read(cell) for column, cell in pairs if column.role == "key"), key)
         record = {column.name: cell for column, cell in pairs}
         try:
-            size = len(orjson.dumps([*held, record]))
+            size = len(orjson.dumps([record, *(earlier for earlier, _, _ in held)]))
         except orjson.JSONEncodeError:
             raise BadRecord("too_large", "lists are nested too deep") from None
         for column, cell in pairs:
@@ -248,7 +231,7 @@ class TableBuilder:
         if len(held) >= SAMPLE_SIZE or size > _MOST_HELD_BYTES or not self.schema.is_in_doubt():
             self._release(held, ended=False)
 
-    def _release(self, held: list[tuple[dict[str, Any], str, Key]], ended: bool) -> None:
+    def _release(self, held: _Held, ended: bool) -> None:
         self.schema.settle(ended)
         self._held = self._state = None
         self._describe()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gseg_monitor.errors import InputError, require_choice
-from gseg_monitor.tables.names import fold
+from gseg_monitor.tables.names import fold, matches
 
 DECIMAL_MARKS = (".", ",")
 DATE_ORDERS = ("day-first", "month-first")
@@ -52,3 +52,7 @@ class Columns:
         """The column named for each part that only one column can play."""
         parts = {"time": self.time, "key": self.key, "text": self.text, "network": self.network}
         return {part: name for part, name in parts.items() if name is not None}
+
+    def keeps_whole(self, name: str) -> bool:
+        """Whether a nested field is used or ignored as it is, and so is not taken apart."""
+        return matches(name, [*self.single_choices().values(), *self.ignore])

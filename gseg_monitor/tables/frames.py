@@ -11,7 +11,7 @@ from gseg_monitor.errors import InputError
 from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.frame_cells import assemble, finite, is_plain_feature, read_times
 from gseg_monitor.tables.limits import MAX_COLUMNS, MAX_NESTING
-from gseg_monitor.tables.names import default_names, distinct, matches
+from gseg_monitor.tables.names import default_names, distinct
 from gseg_monitor.tables.nesting import flatten
 from gseg_monitor.tables.networks import parse_network
 from gseg_monitor.tables.table import Table
@@ -151,11 +151,8 @@ def _numeric_array(rows: list[Any]) -> Any:
 
 
 def _flat_columns(records: list[dict[Any, Any]], columns: Columns) -> Iterator[tuple[str, Any]]:
-    whole = [*columns.single_choices().values(), *columns.ignore]
     if records:
-        yield from flatten(
-            [_plain(record) for record in records], lambda name: matches(name, whole)
-        )
+        yield from flatten([_plain(record) for record in records], columns.keeps_whole)
 
 
 def _record(row: Any) -> dict[Any, Any]:
@@ -191,8 +188,10 @@ def _is_network(row: Any) -> bool:
 def _cells(column: Any) -> Any:
     """One column as an array or a list."""
     if _is_from(column, "pandas"):
-        periods = str(column.dtype).startswith("period")
-        return np.asarray(column.array.to_timestamp() if periods else column.values)
+        cells = column.array
+        if str(cells.dtype).startswith("period"):
+            cells = cells.to_timestamp()
+        return np.asarray(cells.tz_convert(None) if getattr(cells, "tz", None) else cells)
     if _is_from(column, "polars"):
         return column.to_list() if column.dtype.is_nested() else column.to_numpy()
     if isinstance(column, str | bytes) or not isinstance(column, Iterable):

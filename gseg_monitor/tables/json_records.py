@@ -8,8 +8,11 @@ from typing import Any
 
 import orjson
 
+from gseg_monitor.tables.column import Column, Unsettled
 from gseg_monitor.tables.limits import MAX_RECORD_BYTES
+from gseg_monitor.tables.nesting import flatten
 from gseg_monitor.tables.rejections import BadRecord, not_utf8, too_long
+from gseg_monitor.tables.schema import Schema
 from gseg_monitor.tables.table import Key
 
 MESSAGE_TIME = "(message time)"
@@ -26,6 +29,22 @@ class Messages:
     place: Callable[[int], str]
     keys: Sequence[Key]
     times: Sequence[float] | None
+
+    def objects(self, span: range) -> list[dict[str, Any]] | None:
+        """These values, if each is a JSON object with at least one field."""
+        values = self.values[span.start : span.stop]
+        parse = orjson.loads if max(map(len, values)) <= MAX_RECORD_BYTES else parse_json
+        try:
+            try:
+                records = list(map(parse, values))
+            except orjson.JSONDecodeError:
+                records = list(map(parse_json, values))
+        except BadRecord:
+            return None
+        if set(map(type, records)) != {dict} or not all(records):
+            return None
+        self.stamp(records, span)
+        return records
 
     def stamp(self, records: Sequence[dict[str, Any]], indices: Sequence[int]) -> None:
         if self.times is not None:
@@ -49,15 +68,17 @@ def parse_json(value: bytes) -> Any:
         raise BadRecord("malformed", f"not JSON: {error.msg} at character {error.pos}") from None
 
 
-def parse_objects(values: Sequence[bytes]) -> list[dict[str, Any]] | None:
-    """The values, if each is a plain JSON object with at least one field."""
-    if max(map(len, values)) > MAX_RECORD_BYTES:
-        return None
+def read_columnwise(records: list[dict[str, Any]], schema: Schema) -> dict[Column, Any] | None:
+    """Each column's values, unless any of the records is bad or has something to teach."""
+    read: dict[Column, Any] = {}
     try:
-        records = list(map(orjson.loads, values))
-    except orjson.JSONDecodeError:
-        try:
-            records = list(map(parse_json, values))
-        except BadRecord:
-            return None
-    return records if set(map(type, records)) == {dict} and all(records) else None
+        for name, cells in flatten(records, schema.choices.keeps_whole):
+            column = schema.columns.get(name)
+            if column is not None and column not in read:
+                read[column] = column.read_all(cells)
+            elif any(cell is not None for cell in cells):
+                return None
+        schema.require_key(read)
+    except (BadRecord, Unsettled):
+        return None
+    return read

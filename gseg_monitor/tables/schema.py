@@ -4,7 +4,7 @@ A schema learns from one record at a time, and all it knows is in its state. So 
 an input depends neither on how the records were batched nor on where a restart fell.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -65,6 +65,11 @@ class Schema:
 
     def find(self, name: str) -> Column | None:
         return self.columns.get(name) or self._by_folded_name.get(fold(name))
+
+    def require_key(self, columns: Collection[Column]) -> None:
+        name = self.choices.key
+        if name is not None and self.find(name) not in columns:
+            raise BadRecord("bad_key", f"the key {shown(name)} is missing")
 
     def register(self, labels: Sequence[str]) -> list[Column]:
         """The columns of one record. A name in another case means a column that it lacks."""

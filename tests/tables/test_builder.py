@@ -128,6 +128,7 @@ def test_keys_and_times_may_come_from_outside():
     [
         (b"{oops", "malformed"),
         (b"{}", "malformed"),
+        (b"[1, 2]", "malformed"),
         (b'"text"', "malformed"),
         (b'{"host": "\xff"}', "encoding"),
         (b'{"host": "x", "a": "high"}', "bad_value"),

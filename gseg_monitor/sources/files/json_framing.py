@@ -39,7 +39,7 @@ def find_form(data: bytes, chosen: str | None, final: bool) -> tuple[Form, int] 
     first_line, line_feed, rest = head.partition(b"\n")
     if head.startswith(b"["):
         if _FLAT_ARRAY_LINE.match(head) and rest.strip():
-            is_json = _JSON_ARRAY.match(head) and rest.lstrip().startswith(b"[")
+            is_json = _JSON_ARRAY.match(head) and rest.lstrip().startswith((b"[", b"{"))
             return ("lines", 0) if is_json or must_be_json else ("csv", 0)
         one_line_so_far = not rest.strip() and not re.search(rb"[\[{]", first_line[1:])
         if patient and (one_line_so_far or len(head.strip()) < _ENOUGH_TO_TELL):

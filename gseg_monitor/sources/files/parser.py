@@ -28,6 +28,7 @@ class Parser:
         self.previous: Layout | None = None
         """The layout of the file before this one, which may have had the only header."""
         self._builder, self._format = builder, file_format
+        builder.accepts_arrays = True
         self._text = TextDecoder(file_format.encoding, state and state["text"])
         self._buffer: bytes = state["buffer"].encode("latin-1") if state else b""
         self._lines: int = state["lines"] if state else 0
