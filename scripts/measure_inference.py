@@ -38,7 +38,7 @@ def noise(random: Random, d: int, memory: float = 0.0) -> Floats:
 
 
 def shifted(x: Floats, distance: float, location: int = N // 2) -> Floats:
-    return x + distance / np.sqrt(x.shape[1]) * (np.arange(len(x)) >= location)[:, None]
+    return np.vstack([x[:location], x[location:] + distance / np.sqrt(x.shape[1])])
 
 
 def percentages(repeats: int, trial: Callable[[], list[bool]], digits: int = 1) -> list[str]:

@@ -58,8 +58,9 @@ class Scan(ABC):
 
     @property
     def block_size(self) -> int | None:
-        permuted = isinstance(self._null, PermutedNull)
-        return self._null.block_size if permuted and self.method == "block" else None
+        if isinstance(self._null, PermutedNull) and self.method == "block":
+            return self._null.block_size
+        return None
 
     @property
     def curve(self) -> Floats:

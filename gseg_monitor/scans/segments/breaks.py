@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gseg_monitor.arrays import Flags, Floats
+from gseg_monitor.arrays import Flags, Floats, Ints
 from gseg_monitor.scans.segments.changes import Change, Verdict, thinned
 from gseg_monitor.scans.segments.routine import routine_of
 from gseg_monitor.scans.segments.trends import MIN_SIDE, break_evidence, leading_residuals
@@ -107,12 +107,12 @@ class BreakFinder:
     def _gains(self, views: Floats) -> list[Floats]:
         """What two levels, and two lines, gain over one line: for each cut and view."""
 
-        def cost(squares: Floats, rows: Floats | int) -> Floats:
+        def cost(squares: Floats, rows: Ints | int) -> Floats:
             return np.asarray(rows * np.log(squares / rows + _FINE_DETAIL + self._routine.variance))
 
         rows, cuts = len(views), np.arange(self._min_size, len(views) - self._min_size + 1)
         forward, backward = leading_residuals(views), leading_residuals(views[::-1])
-        whole, sizes = cost(forward[1][-1], rows), cuts[:, None] * 1.0
+        whole, sizes = cost(forward[1][-1], rows), cuts[:, None]
         return [
             whole - cost(left[cuts - 1], sizes) - cost(right[rows - cuts - 1], rows - sizes)
             for left, right in zip(forward, backward, strict=True)

@@ -47,7 +47,7 @@ def _smooth(views: Floats, cuts: list[int], level: float) -> bool:
     for count in {*range(min(len(cuts), _MOST_STEPS_BESIDE_CURVE)), len(cuts)}:
         rest = _within(np.column_stack([curves, view]), sorted(by_size[:count]))
         # The last column of R holds what each further degree explains, and then what is left.
-        left = np.cumsum(np.linalg.qr(rest, "r")[::-1, -1] ** 2)[::-1]
+        left = np.cumsum(np.asarray(np.linalg.qr(rest, "r"))[::-1, -1] ** 2)[::-1]
         terms = 2 * count + np.arange(len(left))
         fits.append(n * np.log(left / n + 1e-12) + _COST_PER_TERM * terms)
     costs = np.array(fits)

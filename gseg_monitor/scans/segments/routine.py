@@ -41,8 +41,9 @@ def _cycle(view: Floats) -> tuple[float, float]:
     if contrast.max() < _CONTRAST:
         return 0.0, 0.0
     period = int(contrast.argmax())
-    cycles = view[: n - n % period].reshape(-1, period)
-    return np.median(cycles.var(axis=1)), np.median(np.abs(np.diff(cycles)).max(axis=1))
+    whole = (n - 1) // period * period
+    cycles, moves = (rows[:whole].reshape(-1, period) for rows in (view, np.abs(np.diff(view))))
+    return np.median(cycles.var(axis=1)), np.median(moves.max(axis=1))
 
 
 def _updates(view: Floats) -> tuple[float, float]:
