@@ -8,6 +8,7 @@ from dataclasses import replace
 from gseg_monitor.sources.kafka.inbox import Fetched
 from gseg_monitor.sources.kafka.options import KafkaSourceOptions
 from gseg_monitor.sources.kafka.tenure import Tenure, partition_name
+from gseg_monitor.sources.kafka.unpacking import Messages
 from gseg_monitor.sources.source import Batch, Position
 from gseg_monitor.tables.builder import TableBuilder
 from gseg_monitor.tables.columns import Columns
@@ -37,20 +38,20 @@ class Decoder:
 
     def decode(self, run: Sequence[Fetched]) -> Batch:
         for fetched in run:
-            self._add(fetched)
+            self._add(fetched.messages)
         rows = self._builder.take()
         for notice in rows.notices:
             _log.info(f"partition {self._name}: {notice}")
         position = run[-1].next._asdict() | {"columns": self._builder.state()}
         return Batch(rows.tables, position, rows.rejected, self._name)
 
-    def _add(self, fetched: Fetched) -> None:
+    def _add(self, messages: Messages) -> None:
         def place(index: int) -> str:
-            return f"{self._name} offset {fetched.offsets[index]}"
+            return f"{self._name} offset {messages.offsets[index]}"
 
-        keys = _keys(fetched.keys) if self._keyed else None
-        times = list(map(_seconds, fetched.timestamps)) if self._timed else None
-        self._builder.add_json(fetched.values, place, keys, times)
+        keys = _keys(messages.keys) if self._keyed else None
+        times = list(map(_seconds, messages.timestamps)) if self._timed else None
+        self._builder.add_json(messages.values, place, keys, times)
 
 
 class SplitKeyWatch:

@@ -13,6 +13,7 @@ from gseg_monitor.sources.kafka.inbox import Fetched
 from gseg_monitor.sources.kafka.member import FETCH_WAIT_MS, Member
 from gseg_monitor.sources.kafka.shared import Shared
 from gseg_monitor.sources.kafka.tenure import Tenure, partition_name
+from gseg_monitor.sources.kafka.unpacking import Messages
 
 _JOIN_POLL_MS = 500
 _SHORTEST_REST, _LONGEST_REST = 0.02, 0.4
@@ -97,7 +98,7 @@ class Fetcher:
                 self._move(tenure, tenure.next._replace(offset=offset), messages)
 
     def _move(self, tenure: Tenure, to: Progress, messages: list[Any]) -> None:
-        fetched = Fetched.of(tenure, to, messages)
+        fetched = Fetched(tenure, to, Messages.gather(messages))
         tenure.next = to
         self._shared.inbox.put(fetched)
 

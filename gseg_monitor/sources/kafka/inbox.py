@@ -2,13 +2,13 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from gseg_monitor.errors import InputError
 from gseg_monitor.sources.kafka.checkpoints import Progress
 from gseg_monitor.sources.kafka.tenure import Tenure
+from gseg_monitor.sources.kafka.unpacking import Messages
 from gseg_monitor.sources.source import PartitionState, Revoked
 
 _MOST_BYTES = 2**26
@@ -16,29 +16,11 @@ _MOST_BYTES = 2**26
 
 @dataclass(frozen=True, slots=True)
 class Fetched:
-    """Consecutive messages of one partition, column by column. There may be none."""
+    """A partition's messages up to `next`. There may be none."""
 
     tenure: Tenure
     next: Progress
-    offsets: Sequence[int] = ()
-    timestamps: Sequence[int | None] = ()
-    keys: Sequence[bytes | None] = ()
-    values: Sequence[bytes] = ()
-    size: int = 0
-
-    @classmethod
-    def of(cls, tenure: Tenure, next: Progress, messages: Sequence[Any]) -> "Fetched":
-        kept = [message for message in messages if message.value is not None]  # Not deletions.
-        values = [message.value for message in kept]
-        return cls(
-            tenure,
-            next,
-            [message.offset for message in kept],
-            [message.timestamp for message in kept],
-            [message.key for message in kept],
-            values,
-            sum(map(len, values)),
-        )
+    messages: Messages = field(default_factory=Messages)
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,14 +85,14 @@ class Inbox:
                 if not isinstance(item, Fetched):
                     return item
                 taken.append(item)
-                rows -= len(item.values)
+                rows -= len(item.messages.values)
             if was_full:
                 self._on_room()
             return taken
 
     def _count(self, item: Fetched | Notice, sign: int) -> None:
         if isinstance(item, Fetched):
-            self.rows += sign * len(item.values)
-            self._size += sign * item.size
+            self.rows += sign * len(item.messages.values)
+            self._size += sign * sum(map(len, item.messages.values))
         else:
             self._notices += sign

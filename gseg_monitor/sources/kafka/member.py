@@ -12,6 +12,7 @@ from kafka.structs import OffsetAndMetadata
 from gseg_monitor.sources.kafka.checkpoints import Pointer
 from gseg_monitor.sources.kafka.clients import TIMEOUT_MS, connect, version_of
 from gseg_monitor.sources.kafka.options import KafkaSourceOptions
+from gseg_monitor.sources.kafka.unpacking import unpack_fetches_whole
 
 FETCH_WAIT_MS = 1_000
 
@@ -32,6 +33,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self.assigned: frozenset[int] | None = None
         """None during a rebalance."""
         self.consumer = connect(KafkaConsumer, options, **_settings(options))
+        unpack_fetches_whole(self.consumer)
         self._topic = options.topic
         self._on_assigned = on_assigned
         self._lock = threading.Lock()

@@ -21,6 +21,16 @@ def test_every_codec_is_read(noida, start):
     start(noida, topic).wait_for(readings(0, 100 * len(codecs)))
 
 
+@pytest.mark.xdist_group("kafka")
+def test_the_old_message_format_is_read_with_and_without_compression(apache, start):
+    topic = apache.new_topic()
+    apache.produce(topic, messages(0, 100), compression_type="gzip")
+    daemon = start(apache, topic)
+    daemon.wait_for(readings(0, 100))
+    apache.produce(topic, messages(100, 200))
+    daemon.wait_for(readings(0, 200))
+
+
 @pytest.mark.parametrize(
     ("options", "keys"),
     [
