@@ -100,7 +100,8 @@ class BreakFinder:
         return max(verdicts, key=lambda verdict: verdict.change.score if verdict.change else 0)
 
     def _verdict(self, start: int, location: int, stop: int, gains: Floats) -> Verdict:
-        prominent = gains > _PROMINENCE * math.log(self._n)
+        # A cut between two cycles can gain up to 2 log 2 for each row of the period.
+        prominent = gains > _PROMINENCE * math.log(self._n) + math.log(4) * self._routine.period
         change = self._confirmed(prominent, start, location, stop, _SLACK)
         return Verdict(location, gains.max(), change)
 
