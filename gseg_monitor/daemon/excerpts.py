@@ -13,6 +13,7 @@ from gseg_monitor.tables.table import Table
 ROWS = 300
 ROWS_AFTER = 100
 COLUMNS = 12
+ROUTINE_A_BATCH = 30
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,11 +25,33 @@ class Excerpt:
     thresholds: Floats
 
 
+class Excerpts:
+    """Those that several streams take during one batch.
+
+    A backlog raises routine events by the thousand, so only some of them get one.
+    """
+
+    def __init__(self) -> None:
+        self._alerts: list[Excerpt] = []
+        self._routine: list[Excerpt] = []
+
+    def has_room_for(self, event: Event) -> bool:
+        return event.is_alert or len(self._routine) < ROUTINE_A_BATCH
+
+    def add(self, excerpt: Excerpt) -> None:
+        (self._alerts if excerpt.event.is_alert else self._routine).append(excerpt)
+
+    def take(self) -> list[Excerpt]:
+        """Alerts come last: an incident that became one keeps the alert's excerpt."""
+        taken, self._routine, self._alerts = self._routine + self._alerts, [], []
+        return taken
+
+
 class ExcerptTaker:
     """Takes an excerpt at each event, and again once `ROWS_AFTER` more rows have come."""
 
-    def __init__(self) -> None:
-        self.taken: list[Excerpt] = []
+    def __init__(self, excerpts: Excerpts) -> None:
+        self._excerpts = excerpts
         self._unfinished: list[Event] = []
         self._scores = self._thresholds = np.empty(0)
 
@@ -41,9 +64,9 @@ class ExcerptTaker:
         self._scores, self._thresholds = scores[-ROWS:].copy(), thresholds[-ROWS:].copy()
         if trace.events or self._unfinished:
             end = monitor.status.rows
-            for event in self._due(trace.events, end):
+            for event in filter(self._excerpts.has_room_for, self._due(trace.events, end)):
                 tables = [*earlier, table] if earlier else [monitor.recent(2 * ROWS)]
-                self.taken.append(_excerpt(event, tables, scores, thresholds, end))
+                self._excerpts.add(_excerpt(event, tables, scores, thresholds, end))
         return trace
 
     def _due(self, new: Sequence[Event], end: int) -> list[Event]:

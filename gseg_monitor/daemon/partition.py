@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 
 from gseg_monitor.daemon.config import MonitorOptions
-from gseg_monitor.daemon.excerpts import ExcerptTaker
+from gseg_monitor.daemon.excerpts import Excerpts, ExcerptTaker
 from gseg_monitor.daemon.state.records import Place, Routed, SavedStream
 from gseg_monitor.daemon.state.store import Findings, Progress, Store
 from gseg_monitor.daemon.status import Counts
@@ -47,17 +47,15 @@ class Partition:
         )
         self._options = options
         self._store = store
+        self._excerpts = Excerpts()
         self._opened_at = time.time()
         for saved in store.streams(self.place):
             self.streams.live[saved.key] = self._start(saved.key, saved)
 
     def feed(self, batch: Batch, sinks_for: Callable[[Event, bool], Sequence[str]]) -> None:
-        for key, _, trace in self.streams.trace(batch.tables, time.time()):
-            for event in trace.events:
-                self.findings.events.append(Routed(event, sinks_for(event, batch.historical)))
-            if (excerpts := self.streams.live[key].excerpts) and excerpts.taken:
-                self.findings.excerpts += excerpts.taken
-                excerpts.taken.clear()
+        for event in self.streams.update(batch.tables, time.time()):
+            self.findings.events.append(Routed(event, sinks_for(event, batch.historical)))
+        self.findings.excerpts += self._excerpts.take()
         self.position, self.moved = batch.position, True
 
     def save_findings(self) -> None:
@@ -98,7 +96,8 @@ class Partition:
 
     def _start(self, key: Key, saved: SavedStream | None) -> Stream:
         monitor = self._restore(saved) if saved else None
-        stream = Stream(key, monitor or Monitor(key=key, **self.streams.keywords), ExcerptTaker())
+        monitor = monitor or Monitor(key=key, **self.streams.keywords)
+        stream = Stream(key, monitor, ExcerptTaker(self._excerpts))
         stream.last_row_at = saved.last_row_at if saved else time.time()
         stream.last_alert_at = saved.last_alert_at if saved else None
         return stream

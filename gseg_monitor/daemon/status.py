@@ -121,6 +121,7 @@ class View(Protocol):
         monitor: str | None = None,
         key: str | None = None,
         incident: str | None = None,
+        alerts_only: bool = False,
         limit: int,
     ) -> Sequence[Event]:
         """The newest stored events that match, oldest first."""

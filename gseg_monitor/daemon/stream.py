@@ -15,11 +15,11 @@ class Stream:
     def __init__(self, key: Key, monitor: Monitor, excerpts: ExcerptTaker | None = None) -> None:
         self.key = key
         self.monitor = monitor
-        self.excerpts = excerpts
         self.last_row_at = 0.0
         self.last_alert_at: float | None = None
         self.unsaved = False
         self.failure: Exception | None = None
+        self._excerpts = excerpts
         # Other threads read this copy, never the monitor, which may be in mid-update.
         self._detector = monitor.status
         self._last_time = math.nan
@@ -27,9 +27,9 @@ class Stream:
     def trace(self, table: Table) -> Trace | None:
         """Feed the monitor. If it raises, its state is unknown and the stream has failed."""
         try:
-            if self.excerpts is None:
+            if self._excerpts is None:
                 return self.monitor.trace(table)
-            return self.excerpts.trace(self.monitor, table)
+            return self._excerpts.trace(self.monitor, table)
         except Exception as error:
             self.failure = error
             return None

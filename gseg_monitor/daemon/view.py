@@ -48,10 +48,13 @@ class LiveView:
         monitor: str | None = None,
         key: str | None = None,
         incident: str | None = None,
+        alerts_only: bool = False,
         limit: int,
     ) -> Sequence[Event]:
         history = self._services.store.history
-        return history.events(monitor=monitor, key=key, incident=incident, limit=limit)
+        return history.events(
+            monitor=monitor, key=key, incident=incident, alerts_only=alerts_only, limit=limit
+        )
 
     def incident(self, incident: str) -> IncidentRecord | None:
         return self._services.store.history.incident(incident)

@@ -1,23 +1,32 @@
 import numpy as np
 import pytest
 
-from gseg_monitor.daemon.excerpts import COLUMNS, ROWS, ROWS_AFTER, ExcerptTaker
+from gseg_monitor.daemon.excerpts import (
+    COLUMNS,
+    ROUTINE_A_BATCH,
+    ROWS,
+    ROWS_AFTER,
+    Excerpt,
+    Excerpts,
+    ExcerptTaker,
+)
 from gseg_monitor.monitor.monitor import Monitor
 from gseg_monitor.tables.table import Table
-from tests.daemon.scenarios import QUIET, table
+from tests.daemon.scenarios import QUIET, event, table
 
 
 @pytest.mark.parametrize("size", [1, 130, ROWS, ROWS + 1, 1_495, 2_400])
 def test_the_last_excerpt_holds_the_rows_and_scores_around_the_event(size):
     rows = table(2_400, steps=[1_500])
     whole = Monitor(**QUIET).trace(rows)
-    taker, monitor = ExcerptTaker(), Monitor(**QUIET)
+    excerpts = Excerpts()
+    taker, monitor = ExcerptTaker(excerpts), Monitor(**QUIET)
     for start in range(0, len(rows), size):
         taker.trace(monitor, rows.take(slice(start, start + size)))
 
-    event = whole.events[0]
-    excerpt = [excerpt for excerpt in taker.taken if excerpt.event == event][-1]
-    around = slice(event.detected_index + ROWS_AFTER - ROWS, event.detected_index + ROWS_AFTER)
+    first = whole.events[0]
+    excerpt = [excerpt for excerpt in excerpts.take() if excerpt.event == first][-1]
+    around = slice(first.detected_index + ROWS_AFTER - ROWS, first.detected_index + ROWS_AFTER)
     assert excerpt.first_index == around.start
     np.testing.assert_array_equal(excerpt.rows.values, rows.values[around])
     np.testing.assert_array_equal(excerpt.rows.times, rows.times[around])
@@ -28,8 +37,17 @@ def test_the_last_excerpt_holds_the_rows_and_scores_around_the_event(size):
 def test_of_many_columns_it_keeps_those_that_moved():
     values = np.random.default_rng(0).normal(size=(1_600, 30))
     values[1_500:, 25] += 30
-    taker = ExcerptTaker()
-    taker.trace(Monitor(**QUIET), Table(tuple(f"f{i}" for i in range(30)), values))
-    rows = taker.taken[0].rows
+    excerpts = Excerpts()
+    ExcerptTaker(excerpts).trace(Monitor(**QUIET), Table(tuple(f"f{i}" for i in range(30)), values))
+    rows = excerpts.take()[0].rows
     assert len(rows.names) == COLUMNS
     assert rows.values[-1, rows.names.index("f25")] > 20
+
+
+def test_a_flood_of_routine_events_leaves_room_for_alerts():
+    excerpts, routine = Excerpts(), event(1, severity="info")
+    for _ in range(ROUTINE_A_BATCH):
+        excerpts.add(Excerpt(routine, 0, table(1), np.zeros(1), np.zeros(1)))
+    assert (excerpts.has_room_for(routine), excerpts.has_room_for(event(2))) == (False, True)
+    excerpts.take()
+    assert excerpts.has_room_for(routine)

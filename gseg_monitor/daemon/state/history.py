@@ -14,6 +14,8 @@ from gseg_monitor.report.overview import IncidentRecord
 from gseg_monitor.tables.table import Table
 
 MAX_EXCERPTS = 1_000
+"""Of incidents that alerted, and as many again of routine ones."""
+
 _CELL = np.dtype("<f8")
 _LEADING_COLUMNS = 3  # Time, score and threshold come before the features.
 
@@ -26,11 +28,12 @@ class History:
 
     def add(self, connection: Connection, place: Place, event: Event, now: float) -> bool:
         """False for an event whose deliveries were queued before."""
+        key, body = json.dumps(event.key), event_text(event)
         cursor = connection.execute(
-            "INSERT INTO events (id, incident, monitor, part, key, stored_at, body) "
-            "VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET queued = 1 "
+            "INSERT INTO events (id, incident, monitor, part, key, stored_at, is_alert, body) "
+            "VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET queued = 1 "
             "WHERE NOT queued",
-            (event.id, event.incident, *place, json.dumps(event.key), now, event_text(event)),
+            (event.id, event.incident, *place, key, now, event.is_alert, body),
         )
         return cursor.rowcount == 1
 
@@ -57,17 +60,20 @@ class History:
         )
 
     def prune(self, connection: Connection, before: float, max_events: int) -> None:
+        """Routine events are many, and must not push the alerts out."""
         connection.execute("DELETE FROM events WHERE stored_at < ?", (before,))
-        for table, kept in (("events", max_events), ("excerpts", MAX_EXCERPTS)):
-            connection.execute(
-                f"DELETE FROM {table} WHERE sequence <= "
-                f"(SELECT sequence FROM {table} ORDER BY sequence DESC LIMIT 1 OFFSET ?)",
-                (kept,),
-            )
         connection.execute(
-            "DELETE FROM excerpts WHERE NOT EXISTS "
-            "(SELECT 1 FROM events WHERE events.incident = excerpts.incident)"
+            "DELETE FROM events WHERE sequence IN (SELECT sequence FROM events "
+            "ORDER BY is_alert DESC, sequence DESC LIMIT -1 OFFSET ?)",
+            (max_events,),
         )
+        alerted = "(SELECT max(is_alert) FROM events WHERE events.incident = excerpts.incident)"
+        for kind, kept in ((True, MAX_EXCERPTS), (False, MAX_EXCERPTS), (None, 0)):
+            connection.execute(
+                "DELETE FROM excerpts WHERE sequence IN (SELECT sequence FROM excerpts "
+                f"WHERE {alerted} IS ? ORDER BY sequence DESC LIMIT -1 OFFSET ?)",
+                (kind, kept),
+            )
 
     def events(
         self,
@@ -75,13 +81,15 @@ class History:
         monitor: str | None = None,
         key: str | None = None,
         incident: str | None = None,
+        alerts_only: bool = False,
         limit: int = -1,
     ) -> Sequence[Event]:
         """The newest events that match, oldest first."""
         stored_key = None if key is None else json.dumps(key)
         wanted = {"monitor": monitor, "key": stored_key, "incident": incident}
         given = {column: value for column, value in wanted.items() if value is not None}
-        condition = " AND ".join(f"{column} = ?" for column in given) or "1"
+        conditions = [f"{column} = ?" for column in given]
+        condition = " AND ".join([*conditions, "is_alert = 1" if alerts_only else "1"])
         rows = self._database.read(
             f"SELECT body FROM events WHERE {condition} ORDER BY sequence DESC LIMIT ?",
             *given.values(),

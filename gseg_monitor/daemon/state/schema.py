@@ -39,10 +39,12 @@ CREATE TABLE events (
     part TEXT NOT NULL,
     key TEXT NOT NULL,
     stored_at REAL NOT NULL,
+    is_alert INTEGER NOT NULL,
     queued INTEGER NOT NULL DEFAULT 1,
     body TEXT NOT NULL
 );
-CREATE INDEX events_by_incident ON events (incident);
+CREATE INDEX events_by_incident ON events (incident, is_alert);
+CREATE INDEX events_by_rank ON events (is_alert, sequence);
 CREATE INDEX events_by_age ON events (stored_at);
 CREATE TABLE excerpts (
     sequence INTEGER PRIMARY KEY,

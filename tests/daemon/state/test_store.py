@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from gseg_monitor.daemon.excerpts import Excerpt
+from gseg_monitor.daemon.state import history
 from gseg_monitor.daemon.state.records import Place, Routed, SavedStream
 from gseg_monitor.daemon.state.store import Findings, Progress
 from gseg_monitor.errors import InputError
@@ -81,6 +82,17 @@ def test_retention_ends_events_and_evicted_streams_but_no_delivery(store):
     assert store.history.events() == []
     assert [saved.key for saved in store.streams(PLACE, evicted_too=True)] == ["live"]
     assert store.outbox.waiting("pager", 9) == events
+
+
+def test_routine_events_push_out_no_alert_and_no_alerts_excerpt(store, monkeypatch):
+    monkeypatch.setattr(history, "MAX_EXCERPTS", 1)
+    events = [event(0, "0"), *(event(n, str(n), severity="info") for n in (1, 2, 3))]
+    excerpts = [Excerpt(each, 0, table(1), np.zeros(1), np.zeros(1)) for each in events]
+    store.save(PLACE, replace(found(*events), excerpts=excerpts))
+    store.prune(before=0, max_events=3)
+    assert store.history.events() == [events[0], *events[2:]]
+    assert store.history.events(alerts_only=True, limit=1) == events[:1]
+    assert store.database.read("SELECT incident FROM excerpts ORDER BY 1") == [("0",), ("3",)]
 
 
 def test_an_adopted_state_replaces_the_local_one(store):
