@@ -93,7 +93,7 @@ class MonitorOptions(Options):
     detector: Annotated[Settings, BeforeValidator(_rows_as_number), _MappingOrNothing] = Settings()
     """How changes are found."""
     max_keys: int = Field(default=10_000, ge=1, le=1_000_000)
-    """The most streams in memory. Rows of further keys are counted and rejected."""
+    """The most streams in memory (for Kafka, of each partition). Further keys are rejected."""
     evict_after: Duration = 86_400.0
     """How long a stream may be idle before it leaves memory. Its state stays on disk."""
     silent_after: Duration = 600.0
@@ -118,7 +118,7 @@ class Config(Options):
     external_url: Url | None = None
     """The address at which people reach the status page, for the links in alerts."""
     checkpoint_every: Duration = 10.0
-    """The longest time between two saves of the state."""
+    """The time between two saves of the state. Costly saves are spaced up to a minute apart."""
     retention: Duration = 2_592_000.0
     """How long stored events, and the state of evicted streams, are kept."""
     max_events: int = Field(default=100_000, ge=1, le=10**9)

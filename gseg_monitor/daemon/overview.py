@@ -3,9 +3,11 @@
 import time
 
 from gseg_monitor.daemon.status import MonitorStatus, StreamStatus, View
+from gseg_monitor.monitor.events import Event
 from gseg_monitor.report import overview as page
 
-_EVENTS_SHOWN = 300
+_ALERTS_SHOWN = 300
+_EVENTS_SHOWN = 100
 
 
 def overview_of(view: View) -> page.Overview:
@@ -16,8 +18,16 @@ def overview_of(view: View) -> page.Overview:
         streams=[_stream(each.name, stream) for each in status.monitors for stream in each.streams],
         sources=[_source(monitor) for monitor in status.monitors],
         sinks=[page.SinkStatus(s.name, s.waiting, s.refused, s.problem) for s in status.sinks],
-        events=view.events(limit=_EVENTS_SHOWN),
+        events=_events(view),
     )
+
+
+def _events(view: View) -> list[Event]:
+    """The latest events, after the older alerts that routine events would push off the page."""
+    alerts = view.events(alerts_only=True, limit=_ALERTS_SHOWN)
+    latest = view.events(limit=_EVENTS_SHOWN)
+    shown = {event.id for event in latest}
+    return [*(alert for alert in alerts if alert.id not in shown), *latest]
 
 
 def _stream(monitor: str, stream: StreamStatus) -> page.StreamStatus:

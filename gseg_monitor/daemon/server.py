@@ -20,7 +20,7 @@ from gseg_monitor.report.status_page import incident_page, overview_page
 DEFAULT_EVENTS = 100
 MAX_EVENTS = 10_000
 
-_EVENT_PARAMETERS = ("monitor", "key", "incident", "limit")
+_EVENT_PARAMETERS = ("monitor", "key", "incident", "alerts_only", "limit")
 _LANES = {"/healthz": "probes", "/readyz": "probes", "/metrics": "metrics"}
 
 
@@ -62,7 +62,10 @@ class Server:
         limit = query.pop("limit", str(DEFAULT_EVENTS))
         if not re.fullmatch("[0-9]{1,9}", limit) or not 1 <= int(limit) <= MAX_EVENTS:
             return plain(f"limit must be from 1 to {MAX_EVENTS}", HTTPStatus.BAD_REQUEST)
-        events = self._view.events(**query, limit=int(limit))
+        alerts_only = query.pop("alerts_only", "false")
+        if alerts_only not in ("true", "false"):
+            return plain("alerts_only must be true or false", HTTPStatus.BAD_REQUEST)
+        events = self._view.events(**query, alerts_only=alerts_only == "true", limit=int(limit))
         return Response(orjson.dumps([event.to_dict() for event in events]), "application/json")
 
     def _incident(self, incident: str) -> Response:

@@ -42,6 +42,7 @@ class Site:
         self.address = Address("127.0.0.1", free_port())
         self.monitor = MonitorStatus("web", "file a.csv", Health(), False, None, Counts(), ())
         self.unready = []
+        self.stored = [EVENT]
         self.asked = None
 
     def status(self):
@@ -56,9 +57,9 @@ class Site:
     def why_unready(self):
         return self.unready
 
-    def events(self, **query):
+    def events(self, alerts_only=False, **query):
         self.asked = query
-        return [EVENT]
+        return [e for e in self.stored if e.is_alert or not alerts_only][-query["limit"] :]
 
     def incident(self, incident):
         return IncidentRecord([EVENT]) if incident == EVENT.incident else None
@@ -153,9 +154,20 @@ def test_events_are_json_and_can_be_filtered(site):
     assert site.asked == {"monitor": "web", "key": "a&b", "limit": 5}
 
 
+def test_routine_events_do_not_crowd_out_an_alert(site):
+    site.stored += [change(f"routine-{i}", severity="info") for i in range(1000)]
+    assert site.get("/events?alerts_only=true").json() == [EVENT.to_dict()]
+    assert "incidents/a%2Fb" in site.get("/").text
+
+
 @pytest.mark.parametrize(
     ("query", "reason"),
-    [("limit=0", "from 1 to"), ("limit=%C2%B2", "from 1 to"), ("monitr=a", "mean 'monitor'")],
+    [
+        ("limit=0", "from 1 to"),
+        ("limit=%C2%B2", "from 1 to"),
+        ("monitr=a", "mean 'monitor'"),
+        ("alerts_only=1", "true or false"),
+    ],
 )
 def test_a_bad_query_is_explained(site, query, reason):
     response = site.get(f"/events?{query}")
