@@ -14,7 +14,7 @@ from gseg_monitor.cli.report_file import require_writable, write_report
 from gseg_monitor.cli.terminal import note, say, say_json
 from gseg_monitor.monitor.events import Event
 
-_FLAGS = ("--counter", "Distance", "--window", "50", "--no-routine")
+_FLAGS = ("--counter", "Distance", "--window", "50", "--no-routine", "--false-alarm-every", "1e6")
 _TOLERANCE = 5
 _ABOUT = (
     "An interval training session: a runner's pace and distance, every 5 seconds. From the Turing "
@@ -22,8 +22,8 @@ _ABOUT = (
     "changes that most of that study's annotators marked."
 )
 _HOW = (
-    f"This is `gseg-monitor replay run_log.csv {' '.join(_FLAGS)}`: the distance is cumulative, "
-    "the session is short, and here even a change that keeps recurring is of interest."
+    f"This is `gseg-monitor replay run_log.csv {' '.join(_FLAGS)}`. The flags suit this stream: it "
+    "is short, its distance is cumulative, and its changes are large but keep recurring."
 )
 
 
