@@ -1,31 +1,22 @@
 """The events that tell of an incident."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from hashlib import blake2b
 
 from gseg_monitor.monitor.changes import Change
 from gseg_monitor.monitor.events import Event, Severity
 from gseg_monitor.monitor.explanation import what_moved
 from gseg_monitor.monitor.rows import Rows
+from gseg_monitor.monitor.signals import Signal
 from gseg_monitor.monitor.summary import summarise
-
-
-@dataclass(frozen=True, slots=True)
-class Signal:
-    """A scan's best group, which passed its threshold."""
-
-    start: int
-    stop: int | None
-    score: float
-    threshold: float
 
 
 def opening_event(
     rows: Rows, name: str, key: str | None, signal: Signal, change: Change, severity: Severity
 ) -> Event:
     detected = rows.detector.rows - 1
-    usual = rows.usual_moves(change.stop - change.start)[bool(rows.objects) :]
+    usual = rows.usual_moves(change.stop - change.start)[rows.first_column :]
     features = what_moved(
         rows.table(change.baseline, change.start), rows.table(change.start, change.stop), usual
     )

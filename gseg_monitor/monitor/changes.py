@@ -7,7 +7,6 @@ import numpy as np
 from gseg_monitor.arrays import Floats
 from gseg_monitor.monitor.history import SPANS, UNUSUAL
 from gseg_monitor.monitor.likeness import Likeness
-from gseg_monitor.monitor.residuals import GAIN
 from gseg_monitor.monitor.rows import Rows, scaled
 from gseg_monitor.monitor.statistics import medians
 from gseg_monitor.monitor.thresholds import MIN_SIDE
@@ -82,19 +81,3 @@ def _best_split(
     if likeness.variance > _FAINT:
         first, last = min(first, guess), max(last, guess)
     return start, (first, last)
-
-
-def is_flat(rows: Rows, start: int, stop: int) -> bool:
-    """Whether these rows, but for one, repeat what nearly all the window holds.
-
-    The graph of equal rows is drawn by chance, and says nothing about them.
-    """
-    detector = rows.detector
-    first = min(detector.oldest, start)
-    in_use = detector.window.forecast.terms[GAIN] > 0
-    in_use[: bool(rows.objects)] = True
-    values = detector.values(first, detector.rows)[:, in_use]
-    if (np.abs(np.diff(values, axis=0)) > 0).any(axis=1).mean() > 0.2:
-        return False
-    differing = (np.abs(values - medians(values)) > 0).any(axis=1)
-    return bool(differing.mean() < 0.1 and differing[start - first : stop - first].sum() <= 1)

@@ -2,7 +2,6 @@
 
 import math
 from typing import Any
-from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,13 +26,12 @@ def rows_kept(window: int) -> int:
 
 
 class Detector:
-    def __init__(self, settings: Settings, stream: str, with_given: bool = False) -> None:
+    def __init__(self, settings: Settings, with_given: bool = False) -> None:
         self.settings = settings
         self.schedule = Schedule(settings.graph, settings.window, settings.chosen_hop)
         self.state = np.zeros(1, sliding.STATE).view(np.recarray)[0]
         self.state.k, self.state.hop = settings.chosen_k, settings.chosen_hop
-        # With one seed, streams full of ties would all raise their false alarms at the same row.
-        self.state.seed = crc32(stream.encode(errors="surrogatepass"), settings.seed)
+        self.state.seed = settings.seed
         self.state.block_rows = block_length(settings.window)
         self.state.start = self.state.wake_at = settings.window
         self.state.change_threshold = self.state.interval_threshold = math.nan

@@ -95,6 +95,8 @@ def _levels(earlier: Floats, later: Floats, wander: Floats) -> tuple[Floats, ...
     old = variance * (1 / len(earlier) + 1 / len(later))
     both = variance / len(earlier) + _deviations(later) ** 2 / len(later)
     old = np.where(wander > 0, (wander / 3) ** 2, old)
+    # If most features have become noisier, so have their means.
+    old *= max(np.median(_deviations(later) ** 2 / (variance + least + both)), 1)
     return moved / np.sqrt(old + least), moved / np.sqrt(both + least), was, now
 
 

@@ -1,6 +1,8 @@
 """Fitting the scale, the forecast and the thresholds to the rows seen so far."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -9,48 +11,87 @@ from gseg_monitor.arrays import Flags, Floats
 from gseg_monitor.durations import parse_duration
 from gseg_monitor.errors import InputError
 from gseg_monitor.monitor.detector import Detector
+from gseg_monitor.monitor.history import BLOCKS
 from gseg_monitor.monitor.residuals import CENTRE, GAIN, LAG_1, LAG_2, fitted_terms
+from gseg_monitor.monitor.rows import Rows
 from gseg_monitor.monitor.settings import MIN_FALSE_ALARM_EVERY
-from gseg_monitor.monitor.space import whitening_of
+from gseg_monitor.monitor.space import all_distances, whitening_of
 from gseg_monitor.monitor.statistics import medians
 
+_TIE_EFFECT = 1.9
+"""Chance edges among equal rows hide the skew of a count, but not its tail. Measured on flags."""
 _INDICATOR_GAIN = 1.5
 """However rare a category is, a row that has it differs by about one standard deviation."""
 
 
-def refit(
-    detector: Detector, breaks: Sequence[int], indicators: list[int], unused: list[int]
-) -> int:
-    """Fit anew and rebuild the window on the new scale. Returns when that is next due."""
-    settings, rows = detector.settings, detector.rows
-    sample = _levelled(detector, breaks)
-    terms = fitted_terms(sample, settings.dependence and settings.metric != "hamming")
-    terms[GAIN, indicators] = np.minimum(terms[GAIN, indicators], _INDICATOR_GAIN)
-    if settings.metric == "cosine":  # Angles are meant in the user's units.
-        terms[[CENTRE, LAG_1, LAG_2]] = 0
-        terms[GAIN] = 1 / np.fmax.reduce(np.abs(sample), axis=None, initial=1e-30)
-    absent = absent_features(detector)
-    terms[GAIN, absent] = terms[GAIN, unused] = 0
-    settled = _alike(terms, detector.window.forecast.terms)
-    detector.window.forecast.terms[:] = terms
-    whitening = detector.window.space.whitening
-    if len(whitening):
-        whitening[:] = np.eye(len(whitening))
+@dataclass(slots=True)
+class Fitter:
+    rows: Rows
+    due_at: int
+    breaks: list[int] = field(default_factory=list)
+    """Where alerts began and ended, as far back as the history reaches."""
+
+    def note_break(self, row: int) -> None:
+        detector = self.rows.detector
+        forgotten = detector.rows - (BLOCKS + 1) * detector.state.block_rows
+        self.breaks = [*(old for old in self.breaks if old > forgotten), max([row, *self.breaks])]
+        self.due_at = min(self.due_at, detector.rows + max(detector.settings.window // 4, 30))
+
+    def refit(self) -> None:
+        """Fit anew, and rebuild the window so that all its rows are on the new scale."""
+        detector = self.rows.detector
+        sample, absent = _levelled(detector, self.breaks), _absent_features(detector)
+        terms, old_terms = self._terms(sample), detector.window.forecast.terms
+        terms[GAIN, absent] = 0
+        wait = len(sample) * (4 if _alike(terms, old_terms) else 1)
+        self.due_at = detector.rows + (detector.settings.window // 2 if absent.any() else wait)
+        detector.state.wake_at = min(detector.state.wake_at, self.due_at)
+        old_terms[:] = terms
+        whitening = detector.window.space.whitening
+        if len(whitening):
+            whitening[:] = np.eye(len(whitening))
+            detector.relink(anew=True)
+            whitening[:] = whitening_of(detector.window.space.points)
         detector.relink(anew=True)
-        whitening[:] = whitening_of(detector.window.space.points)
-    detector.relink(anew=True)
-    set_thresholds(detector)
-    return rows + (settings.window // 2 if absent.any() else len(sample) * (4 if settled else 1))
+        set_thresholds(detector)
+
+    def misses_a_feature(self) -> bool:
+        """Whether a feature in use has gone, so that the graph may show no more than the gap."""
+        detector = self.rows.detector
+        return bool(detector.window.forecast.terms[GAIN, _absent_features(detector)].any())
+
+    def _terms(self, sample: Floats) -> Floats:
+        rows, settings = self.rows, self.rows.detector.settings
+        terms = fitted_terms(sample, settings.dependence and settings.metric != "hamming")
+        gains, indicators = terms[GAIN, rows.first_column :], rows.features.indicators
+        gains[indicators] = np.minimum(gains[indicators], _INDICATOR_GAIN)
+        if settings.metric == "cosine":  # Angles are meant in the user's units.
+            terms[[CENTRE, LAG_1, LAG_2]] = 0
+            gains[:] = 1 / np.fmax.reduce(np.abs(sample), axis=None, initial=1e-30)
+        terms[GAIN, : rows.first_column] = 0
+        return terms
 
 
 def set_thresholds(detector: Detector) -> None:
     state, every = detector.state, detector.settings.false_alarm_every
     rows = _rows_in(every, detector) if isinstance(every, str) else every
+    rows *= math.exp(_TIE_EFFECT * round(_share_left_to_chance(detector), 1))
     state.change_threshold, state.interval_threshold = detector.schedule.thresholds(rows)
     state.gains_size = 0
 
 
-def absent_features(detector: Detector) -> Flags:
+def _share_left_to_chance(detector: Detector) -> float:
+    """How freely, from 0 to 1, rows choose their neighbours among rows equal to them."""
+    rows = np.arange(max(detector.oldest, detector.rows - 100), detector.rows)
+    if len(rows) < 2:
+        return 0.0
+    window = detector.settings.window
+    equal = (all_distances(detector.window.space, rows % window) == 0).sum(axis=1) - 1
+    in_window = np.maximum(equal * window / len(rows), 1)
+    return float(np.maximum(1 - detector.settings.chosen_k / in_window, 0).mean())
+
+
+def _absent_features(detector: Detector) -> Flags:
     """Those with a gap of a quarter of the window, which is too long to fill from other rows."""
     window = detector.settings.window
     missing = np.isnan(detector.values(max(detector.rows - window, 0), detector.rows))

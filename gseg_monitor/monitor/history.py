@@ -151,14 +151,14 @@ def _reached(moves: Floats, one_in: int) -> Floats:
 
 
 def trusted_score(
-    history: History, blocks: int, schedule: Schedule, threshold: float, dependent: bool
+    history: History, rows: int, schedule: Schedule, threshold: float, dependent: bool
 ) -> float:
     """The score from which a change is an alert whatever its size; infinite on a restless stream.
 
     On independent rows this is the threshold. It rises if the blocks have scored higher than
     chance allows, and a stream whose rows depend on each other has to show first that they do not.
     """
-    scores = history.highest_scores[_complete(blocks)]
+    scores = history.highest_scores[_complete(rows // block_length(schedule.window))]
     scores = np.sort(scores[~np.isnan(scores)])[::-1]
     if len(scores) < _BLOCKS_TO_EARN_TRUST:
         return math.inf if dependent else threshold

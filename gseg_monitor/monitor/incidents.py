@@ -11,7 +11,7 @@ from gseg_monitor.monitor.events import Event
 from gseg_monitor.monitor.history import SPANS, UNUSUAL
 from gseg_monitor.monitor.likeness import Likeness
 from gseg_monitor.monitor.rows import Rows, Stretch, scaled
-from gseg_monitor.monitor.statistics import medians
+from gseg_monitor.monitor.statistics import filled, medians
 from gseg_monitor.monitor.thresholds import MIN_SIDE
 
 _BACK_FOR_SURE = 0.35
@@ -27,7 +27,9 @@ class Incident:
     """Fixed at the start, and smaller for the features that moved, so that those decide."""
     shift: Floats
     leap_units: Floats
-    """How far the features usually moved from one row to the next."""
+    """How far the features moved from one row to the next, before or since."""
+    move_units: Floats
+    """And in a few rows. The history itself will soon include this incident."""
     adrift: bool
     """Whether the feature that moved most may drift back by itself, which is no return."""
     last_seen: int
@@ -37,13 +39,15 @@ class Incident:
     def of(cls, event: Event, rows: Rows, change: Change) -> "Incident":
         short, middle, long = (rows.units(span) for span in SPANS)
         adrift = (long > 2 * middle) & (long > np.abs(change.shift) / 2)
+        during = rows.stretch(change.start, change.stop)
         return cls(
             event,
             before=rows.stretch(change.baseline, change.start),
-            during=rows.stretch(change.start, change.stop),
+            during=during,
             units=long / np.maximum(change.moves, 1),
             shift=change.shift,
-            leap_units=short,
+            leap_units=np.maximum(short, 2.5 * filled(during.values).std(axis=0)),
+            move_units=middle,
             adrift=bool(len(adrift) and adrift[change.moves.argmax()]),
             last_seen=rows.detector.rows,
         )
@@ -96,7 +100,7 @@ class Incident:
 
     def _went_elsewhere(self, rows: Rows, end: int) -> bool:
         """Whether features left their old level at `end`, or went far past it."""
-        now, units = rows.detector.rows, rows.units(SPANS[1])[: len(self.units)]
+        now, units = rows.detector.rows, self.move_units
         lead, tail = rows.stretch(end - 2, end), rows.stretch(end, min(now, end + MIN_SIDE))
         points = scaled([self.before, lead, tail], units, np.inf)[len(self.before) :]
         was, is_now = medians(points[: len(lead)]), medians(points[len(lead) :])

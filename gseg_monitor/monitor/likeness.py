@@ -2,7 +2,8 @@
 
 A row's *likeness* is 0 if it is typical of the rows before a change and 1 if typical of those
 after. It is read in the way that tells the two apart best: how much nearer the row lies to one
-stretch (a shift), how far from both (spread), or how near to their closest rows (shape). The location of a change, its region and the
+stretch (a shift), how far from both (spread), or how near to their closest rows (shape).
+The location of a change, its region and the
 return to what was before are all read from it.
 """
 

@@ -1,6 +1,8 @@
 """Watches one stream."""
 
 from collections.abc import Sequence
+from dataclasses import fields
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -136,13 +138,19 @@ class Monitor:
             raise SnapshotError(f"the snapshot is damaged: {error!r}") from error
         return monitor
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Copies go through a snapshot, since some of the arrays share their memory."""
+        labels = {"name": self._name, "key": self._key, "counters": self._counters}
+        settings = {field.name: getattr(self.settings, field.name) for field in fields(Settings)}
+        return partial(self.restore, **labels, **settings), (self.snapshot(),)
+
     def __repr__(self) -> str:
         return f"Monitor({self._name!r}, key={self._key!r}, rows={self._detector.rows})"
 
     def _begin(self, kinds: Sequence[str]) -> None:
         window, metric = self.settings.window, self.settings.metric
         objects = [Objects(kind, metric, window, rows_kept(window)) for kind in kinds]
-        self._detector = Detector(self.settings, f"{self._name}\0{self._key}", bool(kinds))
+        self._detector = Detector(self.settings, bool(kinds))
         self._rows = Rows(self._detector, Features(self._counters), objects)
         self._judge = Judge(self._rows, self._name, self._key)
 
@@ -156,7 +164,7 @@ class Monitor:
         times = _NO_TIMES if table.times is None else np.array(table.times, float)
         if table.times is not None:
             rows.dated = table.dated
-        if self.settings.metric == "precomputed":
+        if self.settings.metric == "precomputed" or callable(self.settings.metric):
             table = Table((), np.empty((len(table), 0)))
         for start, values in rows.features.pieces(table):
             self._widen()
@@ -177,12 +185,12 @@ class Monitor:
 
     def _widen(self) -> None:
         rows, detector = self._rows, self._detector
-        offset = int(bool(rows.objects))
+        offset = rows.first_column
         if offset + len(rows.features.names) > detector.window.values.shape[1]:
             zeros = [offset + place for place in rows.features.indicators]
             detector.widen(offset + len(rows.features.names), zeros)
             if detector.rows >= self.settings.window:
-                self._judge.refit()
+                self._judge.fitter.refit()
 
     def _advance(self, values: Floats, times: Floats, trace: Trace, start: int) -> None:
         detector, done = self._detector, 0

@@ -76,7 +76,7 @@ def fitted_terms(rows: Floats, dependence: bool) -> Floats:
     tamed, centre = _centred(_winsorised(series, counts), present)
     terms = np.zeros((4, len(series)))
     terms[CENTRE] = centre
-    if dependence:
+    if dependence and len(series):
         terms[LAG_1], terms[LAG_2] = _coefficients(tamed, counts)
     values = np.where(present, series - centre[:, None], 0)
     errors = values[:, 2:] - terms[LAG_1, :, None] * values[:, 1:-1]

@@ -50,12 +50,17 @@ class Rows:
     objects: list[Objects]
     dated: bool = True
 
+    @property
+    def first_column(self) -> int:
+        """The place of the first feature that is a column of the user's."""
+        return int(bool(self.objects))
+
     def add_objects(self, cells: Sequence[Any], numbers: Floats) -> Floats:
         """Measure the next row's objects against the window, and return all its features."""
         row, given = self.detector.rows, self.detector.window.space.given
         slot, seen = row % len(given), max(min(row, len(given) - 1), 1)
         parts = [each.add(row, cell) for each, cell in zip(self.objects, cells, strict=True)]
-        if len(parts) == 1 and not (len(numbers) and self.objects[0].kind != "callable"):
+        if len(parts) == 1 and not len(numbers):
             squares = parts[0]
         else:  # Each kind gets the same say as all the numbers.
             weight = 2 * max(len(numbers), 1)
@@ -77,7 +82,7 @@ class Rows:
         cells = {each.kind: part for each, part in zip(self.objects, stretch.objects, strict=True)}
         return Table(
             tuple(self.features.names),
-            np.ascontiguousarray(stretch.values[:, bool(self.objects) :]),
+            np.ascontiguousarray(stretch.values[:, self.first_column :]),
             texts=cells.get("texts"),
             networks=cells.get("networks"),
             times=times if np.isfinite(times).any() else None,

@@ -39,7 +39,9 @@ class Scanner(NamedTuple):
 def empty_scanner(window: int) -> Scanner:
     sizes = (3, window // 2 + 1)
     gains, shares = np.zeros(sizes, np.float32), np.zeros(sizes, np.float32)
-    return Scanner(np.zeros(sizes), gains, shares, shares.view(np.int32), np.zeros(window, np.int32))
+    return Scanner(
+        np.zeros(sizes), gains, shares, shares.view(np.int32), np.zeros(window, np.int32)
+    )
 
 
 @inner_kernel
@@ -74,7 +76,9 @@ def _all_sums(links: Links, n: int, linked: ShortInts) -> GraphSums:
         degree3 += degree * degree * degree
         count = 0
         for earlier in range(len(own)):
-            linked[np.uintp(count)] = earlier  # A row is not linked to itself, so this stays in bounds.
+            linked[np.uintp(count)] = (
+                earlier  # A row is not linked to itself, so this stays in bounds.
+            )
             count += own[earlier] != 0
         for place in range(count):
             earlier = np.uintp(linked[place])

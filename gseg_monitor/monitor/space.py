@@ -84,18 +84,18 @@ def _borrow_missing(space: Space, values: Floats, rows: Ints, row: int) -> None:
 
     Any fixed filling would make the rows with gaps alike, and so look like a change.
     """
-    residuals, distances = space.residuals, space.distances
+    residuals = space.residuals
     _sum_differences(space)
     for feature in range(len(residuals)):
         if not math.isnan(residuals[feature]):
             continue
-        least, residuals[feature] = np.inf, 0
-        first = pair_priority(feature, row, row)  # so that ties favour no row
-        for step in range(len(rows)):
-            slot = (first + step) % len(rows)
-            nearer = rows[slot] != VACANT and distances[slot] < least
-            if nearer and not math.isnan(values[rows[slot] % len(values), feature]):
-                least, residuals[feature] = distances[slot], space.points[feature, slot]
+        least, residuals[feature] = 2**63 - 1, 0
+        for slot in range(len(rows)):
+            if rows[slot] == VACANT or space.distance_bits[slot] > least >> 32:
+                continue
+            key = np.int64(space.distance_bits[slot]) << 32 | pair_priority(0, row, rows[slot])
+            if key < least and not math.isnan(values[rows[slot] % len(values), feature]):
+                least, residuals[feature] = key, space.points[feature, slot]
 
 
 @inner_kernel
@@ -151,7 +151,12 @@ def _add_squares_in_fours(space: Space) -> int:
         a, b, c, d = values[done], values[done + 1], values[done + 2], values[done + 3]
         if math.isnan(a + b + c + d):
             break
-        first, second, third, fourth = points[done], points[done + 1], points[done + 2], points[done + 3]
+        first, second, third, fourth = (
+            points[done],
+            points[done + 1],
+            points[done + 2],
+            points[done + 3],
+        )
         for other in range(len(sums)):
             w, x, y, z = first[other] - a, second[other] - b, third[other] - c, fourth[other] - d
             sums[other] += w * w + x * x + (y * y + z * z)

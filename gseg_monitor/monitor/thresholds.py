@@ -25,8 +25,9 @@ LEAST_SKEW = -0.2
 _INTERVAL_SHARE = 0.1
 _LOWEST_SCORE = 2.0
 """The formula holds in the tail only."""
-_CLUMP_FACTORS = {"knn": 1.0, "mst": 1.0, "mdp": 1.0}
-"""Measured false alarms over the formula's; `scripts/calibrate.py` prints them."""
+_SLOPE = 0.88
+_OFFSETS = {"knn": -1.42, "mst": -1.33, "mdp": -1.4}
+"""The log of the measured rate, as a line in the formula's; `scripts/calibrate.py` fits them."""
 
 
 @inner_kernel
@@ -53,11 +54,18 @@ class Schedule:
     window: int
     hop: int
 
+    @property
+    def room(self) -> float:
+        """In a short window a group cannot be extreme in as many ways as the formula assumes."""
+        return 1 - 15 / self.window
+
     def log_rate(self, score: float) -> float:
         """The log of how often, per row, the change scan of an unchanged stream gets this high."""
-        two_statistics = self.graph != "mdp"
-        rate = _log_clump_rate(max(score, _LOWEST_SCORE), self.window, self.hop, two_statistics)
-        return min(rate + math.log(_CLUMP_FACTORS[self.graph]), 0.0)
+        return _OFFSETS[self.graph] + _SLOPE * self.formula_log_rate(score) + math.log(self.room)
+
+    def formula_log_rate(self, score: float) -> float:
+        regular = self.graph == "mdp"
+        return _log_clump_rate(max(score, _LOWEST_SCORE), self.window, self.hop, not regular)
 
     def score_every(self, rows: float) -> float:
         """The score that the change scan reaches once in so many rows."""

@@ -1,0 +1,160 @@
+"""The compiled loop against plain twins: the graph, the scans and the moves."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial.distance import cdist
+
+import gseg_monitor as gm
+from gseg_monitor.monitor.history import SPANS
+from gseg_monitor.monitor.thresholds import LEAST_SKEW, MIN_SIDE
+from tests.support.streams import noise
+
+
+def watching(rows, **keywords):
+    monitor = gm.Monitor(false_alarm_every=10**12, dependence=False, **keywords)
+    monitor.update_many(rows)
+    return monitor
+
+
+def slots(detector):
+    return np.arange(detector.oldest, detector.rows) % detector.settings.window
+
+
+def weights_in_row_order(detector):
+    lower = detector.window.links.weights[np.ix_(slots(detector), slots(detector))].astype(int)
+    assert not np.triu(lower).any()
+    return lower + lower.T
+
+
+def distances_in_row_order(detector, metric="sqeuclidean"):
+    points = detector.window.space.points.T[slots(detector)].astype(float)
+    return cdist(points, points, metric)
+
+
+def assert_counts_match(detector, weights):
+    links = detector.window.links
+    assert (links.degrees[slots(detector)] == weights.sum(axis=1)).all()
+    assert (links.forward[slots(detector)] == np.triu(weights).sum(axis=1)).all()
+    assert links.squares[0] == (weights**2).sum() // 2
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 999), st.integers(30, 70), st.integers(1, 7), st.booleans())
+def test_neighbours_equal_a_graph_built_from_scratch(seed, window, k, tied):
+    rows = noise(3 * window, 5, seed)
+    rows = np.sign(rows[:, :2]) if tied else rows
+    monitor = watching(rows[:window], window=window, k=k, seed=seed)
+    detector = monitor._detector
+    for row in rows[window:]:
+        monitor.update(row)
+        order, graph = slots(detector), detector._neighbours
+        mask = len(graph.slots) - 1
+        ranks = graph.factors[order, None] * graph.codes[order] + graph.offsets[order, None] & mask
+        distances = distances_in_row_order(detector)
+        kept = (graph.keys[np.ix_(order, order)] & ~mask).view(np.float32).astype(float)
+        np.fill_diagonal(distances, np.inf)
+        np.fill_diagonal(kept, np.inf)
+        assert np.allclose(kept, distances, rtol=1e-4)
+        nearest = np.zeros_like(ranks)
+        np.put_along_axis(nearest, np.lexsort((ranks, kept))[:, :k], 1, axis=1)
+        assert (weights_in_row_order(detector) == nearest + nearest.T).all()
+        assert_counts_match(detector, nearest + nearest.T)
+
+
+def test_trees_equal_scipys_after_every_slide():
+    rows = noise(130, 3)
+    monitor = watching(rows[:40], window=40, graph="mst", k=3)
+    for row in rows[40:]:
+        monitor.update(row)
+        distances = np.triu(distances_in_row_order(monitor._detector))
+        trees = np.zeros(distances.shape, int)
+        for _ in range(3):
+            edges = minimum_spanning_tree(distances * 1e6).nonzero()
+            trees[edges], distances[edges] = 1, 0
+        assert (weights_in_row_order(monitor._detector) == trees + trees.T).all()
+        assert_counts_match(monitor._detector, trees + trees.T)
+
+
+def test_pairings_equal_the_offline_graph():
+    detector = watching(noise(100, 3), window=40, graph="mdp", k=2)._detector
+    graph = gm.similarity_graph(detector.window.space.points.T[slots(detector)], "mdp", 2)
+    assert np.argwhere(np.triu(weights_in_row_order(detector))).tolist() == graph.edges.tolist()
+
+
+@pytest.mark.parametrize(
+    ("metric", "twin", "factor"),
+    [("manhattan", "cityblock", 1), ("hamming", "hamming", 6), ("cosine", "cosine", 2)],
+)
+def test_other_distances_equal_scipys(metric, twin, factor):
+    rows = np.round(noise(90, 6)) + 3
+    detector = watching(rows, window=40, metric=metric)._detector
+    gains = detector.window.forecast.terms[-1] if metric == "manhattan" else 1
+    expected = factor * cdist(rows[-1:] * gains, rows[-40:] * gains, twin)[0]
+    assert np.allclose(detector.window.space.distances[slots(detector)], expected, atol=1e-4)
+
+
+def plain_score(weights, start, stop):
+    """With moments taken over every group of that size."""
+    n, size = len(weights), stop - start
+    groups = np.zeros((1, n))
+    groups[0, start:stop] = 1
+    members = np.array(list(itertools.combinations(range(n), size)))
+    every = np.zeros((len(members), n))
+    np.put_along_axis(every, members, 1, axis=1)
+
+    def counts(inside):
+        outside = 1 - inside
+        r1, r2 = (((side @ weights) * side).sum(axis=1) / 2 for side in (inside, outside))
+        return ((n - size - 1) * r1 + (size - 1) * r2) / (n - 2), r1 - r2, r2 - r1
+
+    scores = []
+    for seen, null in zip(counts(groups), counts(every), strict=True):
+        count = (seen[0] - null.mean()) / null.std()
+        skew = max((((null - null.mean()) / null.std()) ** 3).mean(), LEAST_SKEW)
+        scores.append(6 / skew * (np.cbrt(1 + skew * count / 2) - 1) + skew / 6)
+    return max(scores)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_change_score_equals_enumeration(seed):
+    rows = noise(71, 3, seed)
+    rows[-MIN_SIDE:] = rows[-1] + 0.1 * rows[-MIN_SIDE:]
+    monitor = watching(rows[:-1], window=30)
+    monitor._detector.state.skews_size = 0
+    monitor.update(rows[-1])
+    state = monitor._detector.state
+    size = state.rows - state.change_start
+    assert size <= 5
+    expected = plain_score(weights_in_row_order(monitor._detector), 30 - size, 30)
+    assert state.change_score == pytest.approx(expected, abs=1e-3)
+
+
+def test_interval_score_equals_enumeration():
+    rows = noise(71, 3)
+    rows[-10:-6] = 4 + 0.1 * rows[-10:-6]
+    monitor = watching(rows[:-1], window=30)
+    state = monitor._detector.state
+    state.skews_size, state.intervals_at = 0, 55
+    monitor.update(rows[-1])
+    assert (state.interval_start, state.interval_stop) in [(61, 65), (61, 66)]
+    expected = plain_score(weights_in_row_order(monitor._detector), 20, state.interval_stop - 41)
+    assert state.interval_score == pytest.approx(expected, abs=1e-3)
+
+
+def test_largest_moves_equal_plain_means_of_medians():
+    rows = noise(400, 3).cumsum(axis=0)
+    medians = np.median([np.roll(rows, lag, axis=0) for lag in range(3)], axis=0)
+    history = watching(rows)._detector.window.history
+    for level, span in enumerate(SPANS):
+        moves = [
+            medians[row + 1 - span : row + 1].mean(axis=0)
+            - medians[row + 1 - 2 * span : row + 1 - span].mean(axis=0)
+            for row in range(200, 300)
+            if row % max(span // 4, 1) == 0
+        ]
+        assert np.allclose(history.largest_moves[2, level], np.abs(moves).max(axis=0))

@@ -1,0 +1,125 @@
+"""Batching and restarts change no event."""
+
+import itertools
+import lzma
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gseg_monitor as gm
+from gseg_monitor.monitor.snapshots import NewerSnapshot, SettingsChanged, SnapshotError
+from gseg_monitor.tables.frames import as_table
+from tests.support.streams import cycle, networks, noise, spans, texts
+
+STORED = Path(__file__).parent / "stored"
+
+
+def messy_records(seed):
+    rng = np.random.default_rng(seed)
+    values = cycle(900, 3, seed=seed)
+    values[400:470, 0] += 9
+    values[700:, 1] -= 9
+    values[rng.random(values.shape) < 0.03] = np.nan
+    records = []
+    for row, (a, b, c) in enumerate(values.tolist()):
+        record = {"time": 1.7e9 + row, "b": b, "a": a, "total": row % 333 * 2.0}
+        record["zone"] = str(rng.choice(["north", "south", "east"][: 2 + (row > 550)]))
+        records.append(record | {"c": c} if 260 < row < 640 else record)
+    return records
+
+
+def in_pieces(rows, cuts, **keywords):
+    monitor, found = gm.Monitor(**keywords), []
+    for start, stop in itertools.pairwise([0, *sorted(cuts), len(rows)]):
+        found += monitor.update_many(rows[start:stop])
+        monitor = gm.Monitor.restore(monitor.snapshot(), **keywords)
+    return found
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 99), st.lists(st.integers(0, 900), max_size=25), st.sampled_from([1, 7]))
+def test_any_batches_and_restarts_give_the_same_events(seed, cuts, hop):
+    rows, keywords = messy_records(seed), {"window": 80, "hop": hop, "counters": ["total"]}
+    whole = gm.Monitor(**keywords).update_many(rows)
+    assert any(event.is_alert for event in whole)
+    assert in_pieces(rows, cuts, **keywords) == whole
+
+
+def test_row_by_row_equals_all_at_once():
+    rows, monitor = messy_records(0), gm.Monitor(counters=["total"])
+    one_by_one = [event for row in rows for event in monitor.update(row)]
+    assert one_by_one == gm.Monitor(counters=["total"]).update_many(rows) != []
+
+
+def stepped(rows):
+    rows[250:320] += 5
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("make", "keywords"),
+    [
+        (lambda: stepped(np.round(noise(400))), {"graph": "mst"}),
+        (lambda: stepped(noise(400)), {"graph": "mdp", "k": 2}),
+        (lambda: stepped(noise(400)), {"metric": "mahalanobis"}),
+        (lambda: stepped(noise(400)), {"metric": lambda a, b: abs(a - b).max()}),
+        (lambda: texts(400, range(250, 320)), {}),
+        (lambda: networks(400, range(250, 320)), {}),
+    ],
+)
+def test_every_kind_of_stream_survives_restarts(make, keywords):
+    keywords |= {"window": 60, "false_alarm_every": 500}
+    whole = gm.Monitor(**keywords).update_many(make())
+    assert any(event.is_alert for event in whole)
+    assert in_pieces(make(), range(9, 400, 17), **keywords) == whole
+
+
+def test_scores_do_not_depend_on_restarts():
+    table, monitor = as_table(cycle(1500, 3)), gm.Monitor()
+    whole = gm.Monitor().trace(table)
+    monitor.trace(table.take(slice(777)))
+    rest = gm.Monitor.restore(monitor.snapshot()).trace(table.take(slice(777, None)))
+    assert (rest.scores == whole.scores[777:]).all()
+    assert np.isnan(whole.scores[:200]).all()
+
+
+def test_the_snapshot_does_not_grow_with_the_stream():
+    monitor = gm.Monitor(false_alarm_every=10**9)
+    monitor.update_many(noise(1_000))
+    early = len(monitor.snapshot())
+    monitor.update_many(noise(30_000, seed=1))
+    assert len(monitor.snapshot()) < 1.05 * early
+
+
+def test_the_promise_may_change_but_the_window_may_not():
+    monitor = gm.Monitor()
+    monitor.update_many(noise(300))
+    stricter = gm.Monitor.restore(monitor.snapshot(), false_alarm_every=10**6).status
+    assert stricter.rows == 300
+    assert stricter.change_threshold > monitor.status.change_threshold
+    with pytest.raises(SettingsChanged, match="window from 200 to 300"):
+        gm.Monitor.restore(monitor.snapshot(), window=300)
+
+
+def test_damaged_and_newer_snapshots_are_told_apart():
+    data = gm.Monitor().snapshot()
+    for damaged in (b"", data[:-1], data[:40] + b"?" + data[41:]):
+        with pytest.raises(SnapshotError):
+            gm.Monitor.restore(damaged)
+    with pytest.raises(NewerSnapshot, match="upgrade"):
+        gm.Monitor.restore(data[:8] + b"\x63" + data[9:])
+
+
+def test_format_1_opens_with_its_incident():
+    """It holds the first 440 of these rows."""
+    rows = np.round(noise(600, 2), 1)
+    rows[400:500] += 8
+    data = lzma.decompress((STORED / "snapshot-1.xz").read_bytes())
+    monitor = gm.Monitor.restore(data, window=60, false_alarm_every=10**7)
+    incident = monitor.status.open_incident
+    assert (monitor.recent(440).values == rows[:440]).all()
+    [ending] = monitor.update_many(rows[440:])
+    assert (ending.incident, spans([ending])) == (incident, [("interval", 400, 500)])
