@@ -186,5 +186,6 @@ def _advances(run: _Run) -> bool:
     return run.moving and len(run.steps) >= _FEWEST_STEPS
 
 
+@lru_cache(maxsize=4096)
 def _value(cell: Any) -> float:
     return next(iter(readings(cell).values())) if isinstance(cell, str) else float(cell)

@@ -46,6 +46,7 @@ class Schema:
         self.find_date_order: Callable[[str], str | None] = lambda name: None
         """Set by an input that can look ahead, for when the first dates leave their order open."""
         self._notify = notify
+        self._in_doubt = 0
         self._by_folded_name: dict[str, Column] = {}
 
     def state(self) -> list[dict[str, Any]]:
@@ -96,11 +97,14 @@ class Schema:
     def is_in_doubt(self) -> bool:
         """Whether more records could change what `settle` would decide."""
         numeric = []
-        for index, column in enumerate(self.columns.values()):
+        columns = list(enumerate(self.columns.values()))
+        # Of thousands of columns, the one that was in doubt last time most likely still is.
+        for index, column in columns[self._in_doubt :] + columns[: self._in_doubt]:
             role = column.role
             if role == "undecided" and column.sample:
                 verdict = verdict_by_sample(column, index == 0, final=False)
                 if verdict is None:
+                    self._in_doubt = index
                     return True
                 role = verdict.role
             if role == "time" and self._unordered_date(column):

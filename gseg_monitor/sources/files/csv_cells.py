@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable
 from functools import cache
 
-from gseg_monitor.tables.limits import MAX_RECORD_BYTES
+from gseg_monitor.tables.limits import MAX_COLUMNS, MAX_RECORD_BYTES
 
 NO_DELIMITER = "\n"
 """The delimiter of a file with one column."""
@@ -27,20 +27,21 @@ def record_end(
     if data.find(b'"', start, line_end) < 0:
         return line_end + 1
     _, plain, close = _patterns(delimiter)
-    place, column = start, 0
-    while True:
+    place = start
+    for column in range(MAX_COLUMNS + 1):
         ending = None
         quoted = _OPEN_QUOTE.match(data, place, start + MAX_RECORD_BYTES)
         if quoted and quoted[1].count(b"\n") <= most_breaks(column):
-            unfinished = data.find(b"\n", quoted.end()) < 0
-            if unfinished and not final and len(data) - start <= MAX_RECORD_BYTES:
+            if quoted.end() <= line_end or data.find(b"\n", quoted.end()) >= 0:
+                ending = close.match(data, quoted.end())
+            elif not final and len(data) - start <= MAX_RECORD_BYTES:
                 return None
-            ending = None if unfinished else close.match(data, quoted.end())
         ending = ending or plain.match(data, place)
         assert ending is not None
         if ending[0].endswith(b"\n"):
             return ending.end()
-        place, column = ending.end(), column + 1
+        place = ending.end()
+    return data.index(b"\n", place) + 1
 
 
 def split_cells(record: str, delimiter: str) -> list[str]:

@@ -26,6 +26,8 @@ _SAMPLE_LINES = (1, 2, 3, 4, 6, 12, 30, 60)
 _SAMPLE_BYTES = 2**20
 _MANY_ROWS = 10
 _CONTENT_LINE = re.compile(rb"^(?!#|//)[ \t]*+[^\n]++\n", re.MULTILINE)
+# All but the last, which may be the header.
+_LEADING_COMMENTS = re.compile(rb"(?:[ \t]*+\n|(?:#(?![,;|\t]|N/A)|//)[^\n]*+\n(?=\s*+(?:#|//)))*+")
 _DECLARED_DELIMITER = re.compile(rb'"?sep=([\t;|,: ])"?[,; ]*\n', re.IGNORECASE)
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
@@ -56,6 +58,10 @@ def find_layout(
     delimiter, start = file_format.delimiter, 0
     if declared := _DECLARED_DELIMITER.match(data):
         delimiter, start = delimiter or declared[1].decode(), declared.end()
+    if len(data) > 2 * MAX_RECORD_BYTES and not _CONTENT_LINE.search(data):
+        raise UnreadableFile("there is no table near the top of the file")
+    lead = _LEADING_COMMENTS.match(data, start)
+    start = lead.end() if lead else start
     for lines, is_last in _samples(data[start:], final):
         found = _continued(lines, previous) if previous else None
         if found is None:
@@ -65,10 +71,8 @@ def find_layout(
             if sample.body:
                 found = _judge(sample, lines, file_format.header, previous, decode, is_last)
         if found:
-            line = found.header_line and found.header_line + bool(declared)
+            line = found.header_line and found.header_line + data.count(b"\n", 0, start)
             return replace(found, data_start=start + found.data_start, header_line=line)
-    if len(data) > 2 * MAX_RECORD_BYTES:
-        raise UnreadableFile("there is no table near the top of the file")
     return None
 
 
@@ -80,6 +84,8 @@ def names_from(cells: list[str]) -> list[str]:
 def _samples(data: bytes, final: bool) -> Iterator[tuple[bytes, bool]]:
     end = 0
     for count, line in enumerate(_CONTENT_LINE.finditer(data), start=1):
+        if count > 1 and line.start() - end > _SAMPLE_BYTES:
+            break
         end = line.end()
         if len(line[0]) > MAX_RECORD_BYTES:
             if count == 1:
@@ -91,7 +97,9 @@ def _samples(data: bytes, final: bool) -> Iterator[tuple[bytes, bool]]:
             yield data[:end], is_last
         if is_last:
             return
-    if final:
+    if end and len(data) - end > _SAMPLE_BYTES:  # Only blanks and comments follow for long.
+        yield data[:end], True
+    elif final:
         yield data, True
 
 

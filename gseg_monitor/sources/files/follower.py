@@ -17,6 +17,7 @@ from gseg_monitor.sources.files.parser import Parser
 from gseg_monitor.sources.files.reader import name_of
 from gseg_monitor.sources.files.tracker import Tracker
 from gseg_monitor.sources.files.whole_files import needs_whole, read_whole
+from gseg_monitor.sources.source import Health
 from gseg_monitor.tables.builder import TableBuilder
 from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.rejections import Rejection
@@ -44,10 +45,10 @@ class Follower:
         self._tracker = Tracker(self._path, list(map(Cursor.from_state, stored.get("files", ()))))
         self._layout = Layout(**stored["layout"]) if stored.get("layout") else None
         self._same_path = stored.get("path") == ascii(str(self._path))
-        self._has_scanned = self._has_moved = self.ended = False
+        self._has_scanned = self._has_moved = self._is_idle = self.ended = False
         self._batch_bytes, self._row_bytes = 0, _USUAL_ROW_BYTES
         self._whole: tuple[Cursor, Iterator[Rows]] | None = None
-        self._trouble: str | None = None
+        self.health = Health()
 
     def position(self) -> dict[str, Any]:
         return {
@@ -58,26 +59,22 @@ class Follower:
             "files": [cursor.state() for cursor in self._tracker.cursors],
         }
 
-    @property
-    def problem(self) -> str | None:
-        present = [cursor for cursor in self._tracker.cursors if cursor.is_present]
-        return self._trouble or (present[-1].problem if present else None)
-
-    @property
-    def unread_bytes(self) -> int:
-        return sum(cursor.unread_bytes for cursor in self._tracker.cursors)
-
     def read(self, most_rows: int) -> Rows | None:
         """What has come since the last call, or None if nothing has."""
+        rows = trouble = None
         try:
-            self._scan()
+            if not self._scan() and self._is_idle:
+                return None
             rows = self._read_in_order(most_rows)
-            self._trouble = None
         except OSError as error:
-            rows = None
-            self._trouble = f"cannot read {name_of(error.filename or self._path)}: {error.strerror}"
+            trouble = f"cannot read {name_of(error.filename or self._path)}: {error.strerror}"
             if not self._follow:
-                raise InputError(self._trouble) from None
+                raise InputError(trouble) from None
+        cursors = self._tracker.cursors
+        self._is_idle = self._follow and not trouble and not any(c.has_news for c in cursors)
+        latest = next((cursor for cursor in reversed(cursors) if cursor.is_present), None)
+        unread = sum(cursor.unread_bytes for cursor in cursors)
+        self.health = Health(trouble or (latest.problem if latest else None), lag_bytes=unread)
         if rows is None and self._has_moved:
             rows, self._has_moved = self._builder.take(), False
         return rows
@@ -85,11 +82,10 @@ class Follower:
     def close(self) -> None:
         self._tracker.close()
 
-    def _scan(self) -> None:
+    def _scan(self) -> bool:
+        """Returns whether there may be anything new."""
         if self._has_scanned:
-            if self._follow:
-                self._tracker.scan_if_due()
-            return
+            return self._follow and self._tracker.scan_if_due()
         if self._same_path:
             self._tracker.recover_renamed()
         self._tracker.scan()
@@ -100,6 +96,7 @@ class Follower:
                     f"{name_of(self._path)}: no such file; `follow: true` waits for it"
                 )
             _log.info("waiting for %s", name_of(self._path))
+        return True
 
     def _read_in_order(self, most_rows: int) -> Rows | None:
         """Text goes to the builder. Rows are returned only from a file that is read whole."""

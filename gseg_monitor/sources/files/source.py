@@ -15,6 +15,8 @@ from gseg_monitor.sources.source import ONLY_PARTITION, Batch, Health, Position
 from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.rows import Rows
 
+_IDLE_AFTER = 1.0
+
 _log = logging.getLogger(__name__)
 
 
@@ -23,7 +25,7 @@ class FileSource:
         self._options, self._columns = options, columns
         self._input: Follower | _Pipe | None = None
         self._woken = threading.Event()
-        self.health = Health()
+        self._last_rows_at = time.monotonic()
 
     def open(self, positions: Mapping[str, Position]) -> None:
         path = self._options.path
@@ -37,14 +39,13 @@ class FileSource:
         deadline = time.monotonic() + timeout
         while not self._input.ended:
             found = self._input.read(rows)
-            self.health = Health(self._input.problem, lag_bytes=self._input.unread_bytes)
             if found is not None:
+                self._last_rows_at = time.monotonic()
                 for notice in found.notices:
                     _log.info("%s", notice)
                 return [Batch(found.tables, self._input.position(), found.rejected)]
             left = deadline - time.monotonic()
-            pause = 0 if isinstance(self._input, _Pipe) else min(PATIENCE, left)
-            if left <= 0 or self._woken.wait(pause):
+            if left <= 0 or self._woken.wait(min(self._pause(), left)):
                 break
         self._woken.clear()
         return []
@@ -56,6 +57,10 @@ class FileSource:
     def ended(self) -> bool:
         return self._input is not None and self._input.ended
 
+    @property
+    def health(self) -> Health:
+        return Health() if self._input is None else self._input.health
+
     def wake(self) -> None:
         self._woken.set()
 
@@ -63,11 +68,17 @@ class FileSource:
         if self._input is not None:
             self._input.close()
 
+    def _pause(self) -> float:
+        if isinstance(self._input, _Pipe):
+            return 0.0
+        is_idle = time.monotonic() > self._last_rows_at + _IDLE_AFTER
+        return 2 * PATIENCE if is_idle else PATIENCE
+
 
 class _Pipe:
     """What a pipe has delivered is gone, so there is no place to return to."""
 
-    problem = unread_bytes = None
+    health = Health()
 
     def __init__(self, options: FileOptions, columns: Columns) -> None:
         self.ended = False

@@ -43,7 +43,8 @@ class Tracker:
             if entry and cursor.claim(entry):
                 cursor.open()
 
-    def scan_if_due(self) -> None:
+    def scan_if_due(self) -> bool:
+        """Returns whether any cursor may have changed."""
         changes = [cursor.refresh() for cursor in self.cursors if cursor.file]
         modified = None
         with suppress(OSError):
@@ -53,14 +54,16 @@ class Tracker:
         pause = max(_SCAN_EVERY, self._scan_cost / _QUIET_SHARE)
         if self._is_stale:
             pause = self._scan_cost / _BUSY_SHARE if self._scan_cost > _CHEAP_SCAN else 0
-        if time.monotonic() >= self._scanned_at + pause:
+        is_due = time.monotonic() >= self._scanned_at + pause
+        if is_due:
             self.scan()
+        return is_due or any(changes)
 
     def scan(self) -> None:
         started = time.thread_time()
         entries = list_files(self._path)
-        self._scan_cost, self._scanned_at = time.thread_time() - started, time.monotonic()
         others = self._claim_same_files(entries)
+        self._scan_cost, self._scanned_at = time.thread_time() - started, time.monotonic()
         # A file that is open but no longer listed must end before another can stand in for it.
         self._is_stale = any(cursor.has_news and not cursor.is_present for cursor in self.cursors)
         if not self._is_stale:
