@@ -158,7 +158,7 @@ class Follower:
         while builder.pieces.rows < most_rows and not is_full(builder, self._batch_bytes):
             rows = builder.pieces.rows
             wanted = max(_SMALLEST_READ, (most_rows - rows) * self._row_bytes)
-            data = cursor.read(min(wanted, read_size(builder, cursor.bookmark.offset)))
+            data = cursor.read(min(wanted, read_size(parser, builder, cursor.bookmark.offset)))
             if not data:
                 if not self._follow or (cursor.is_packed and not cursor.is_cut_short):
                     self._end_text(cursor)

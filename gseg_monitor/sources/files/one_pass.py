@@ -20,9 +20,10 @@ _BATCH_BYTES, _BATCH_CELLS = 2**22, 2**18
 _KEYS_PER_BATCH, _MOST_BATCHES = 64, 16
 
 
-def read_size(builder: TableBuilder, done: int) -> int:
-    """Short records can fill a wide table, so the wider it is, the less is read at once."""
-    largest = _LARGEST_READ * 64 // max(64, len(builder.schema.columns))
+def read_size(parser: Parser, builder: TableBuilder, done: int) -> int:
+    """Short JSON records can fill a wide table, so the wider it is, the less is read at once."""
+    width = 0 if parser.layout else len(builder.schema.columns)
+    largest = _LARGEST_READ * 64 // max(64, width)
     return min(largest, _FIRST_READ + done)
 
 
@@ -87,7 +88,7 @@ class OnePass:
             if is_due or not self._content.file.seekable():
                 taken = done
                 yield self.builder.take()
-            data = self._content.read(read_size(self.builder, done))
+            data = self._content.read(read_size(self.parser, self.builder, done))
         if self._ended and self._content.is_cut_short:
             yield self.builder.take()
             raise UnreadableFile("the gzip data end too early, so the file is incomplete")
