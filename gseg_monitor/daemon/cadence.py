@@ -14,13 +14,19 @@ class BatchSize:
 
     def __init__(self) -> None:
         self.rows = 4 * _FEWEST_ROWS
+        # Judged by the size before the last too, since a batch that was read ahead has that.
+        self._backlog_rows = self.rows // 2
+
+    def is_backlog(self, rows: int) -> bool:
+        return rows >= self._backlog_rows
 
     def adjust(self, rows: int, seconds: float, streams: int) -> None:
-        if 2 * rows < self.rows or seconds <= 0:
+        if not self.is_backlog(rows) or seconds <= 0:
             return  # Without a backlog, the time says little about a full batch.
         ample = _AMPLE_ROWS + _AMPLE_ROWS_A_STREAM * streams
         affordable = int(rows / seconds * _BATCH_SECONDS)
-        self.rows = max(min(affordable, ample, _MOST_ROWS), _FEWEST_ROWS)
+        before, self.rows = self.rows, max(min(affordable, ample, _MOST_ROWS), _FEWEST_ROWS)
+        self._backlog_rows = min(before, self.rows) // 2
 
 
 class CheckpointTimer:

@@ -16,6 +16,7 @@ from functools import partial
 from gseg_monitor.backoff import Backoff
 from gseg_monitor.daemon.cadence import BatchSize, CheckpointTimer
 from gseg_monitor.daemon.config import Config, MonitorOptions
+from gseg_monitor.daemon.intake import Intake, Items
 from gseg_monitor.daemon.logs import RejectionLog
 from gseg_monitor.daemon.partition import Partition
 from gseg_monitor.daemon.state.database import WriteFailed
@@ -23,7 +24,7 @@ from gseg_monitor.daemon.state.records import Place
 from gseg_monitor.daemon.state.store import Store
 from gseg_monitor.daemon.status import Counts
 from gseg_monitor.sinks.dispatcher import Dispatcher
-from gseg_monitor.sources.source import Assigned, Batch, Position, Revoked, SharedSource, Source
+from gseg_monitor.sources.source import Assigned, Batch, Position, SharedSource, Source
 
 _LONGEST_POLL = 1.0
 _LONGEST_BACKOFF = 10.0
@@ -58,6 +59,7 @@ class Pipeline:
         self.active_at = time.monotonic()
         self._options = options
         self._shared = source if isinstance(source, SharedSource) else None
+        self._intake = Intake(source)
         self._services = services
         self._store = services.store
         self._counts = counts
@@ -77,14 +79,23 @@ class Pipeline:
         self.source.open(positions)
         self.opened = True
 
-    def poll(self) -> list[Batch | Assigned | Revoked]:
+    @property
+    def done(self) -> bool:
+        return not self._intake.is_ahead and (self._stopping.is_set() or self.source.ended)
+
+    def poll(self) -> Items:
         self.active_at = time.monotonic()
         remaining = self._timer.remaining(self._services.config.checkpoint_every)
         timeout = min(max(remaining, 0.01), _LONGEST_POLL)
-        return list(self.source.poll(timeout, self._batch_size.rows))
+        return self._intake.poll(timeout, self._batch_size.rows)
 
-    def handle(self, items: list[Batch | Assigned | Revoked]) -> None:
-        started, rows_before = time.perf_counter(), self._counts.rows
+    def handle(self, items: Items) -> None:
+        started = time.perf_counter()
+        batches = [item for item in items if isinstance(item, Batch)]
+        rows = sum(len(table) for batch in batches for _, table in batch.tables)
+        # A shared source must be answered before its next poll.
+        if self._batch_size.is_backlog(rows) and self._shared is None and not self.done:
+            self._intake.read_ahead(self._batch_size.rows)
         for item in items:
             if isinstance(item, Batch):
                 self._feed(item)
@@ -93,7 +104,6 @@ class Pipeline:
             else:
                 self._release(item.partition)
         streams = sum(len(partition.streams.live) for partition in self.partitions.values())
-        rows = self._counts.rows - rows_before
         self._batch_size.adjust(rows, time.perf_counter() - started, streams)
         if self._timer.remaining(self._services.config.checkpoint_every) <= 0:
             self.checkpoint()
@@ -107,6 +117,7 @@ class Pipeline:
 
     def close(self) -> None:
         self._rejections.flush()
+        self._intake.pause()
         self.source.close()
 
     def _feed(self, batch: Batch) -> None:
@@ -126,6 +137,7 @@ class Pipeline:
             self._checkpoint(partition)
 
     def _checkpoint(self, partition: Partition) -> None:
+        self._intake.pause()
         moved = partition.moved
         self._write(partition.checkpoint)
         if partition.position is None:

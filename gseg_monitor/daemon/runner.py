@@ -132,7 +132,7 @@ class Runner:
 
     def _pump(self, pipeline: Pipeline) -> Exception | None:
         """Until the source ends or raises, or a stop is asked for."""
-        while not self._stopping.is_set() and not pipeline.source.ended:
+        while not pipeline.done:
             try:
                 items = pipeline.poll()
             except Exception as error:

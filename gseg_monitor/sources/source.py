@@ -1,6 +1,6 @@
 """What the daemon asks of a source.
 
-One thread makes every call, except `wake` and `health`, which any thread may use.
+Calls come one at a time, except `wake` and `health`, which any thread may use at any moment.
 """
 
 from collections.abc import Mapping, Sequence

@@ -128,6 +128,22 @@ def test_a_source_that_breaks_is_opened_again_where_it_was(start):
     assert runner.why_unready is None
 
 
+def test_rows_that_were_read_ahead_are_not_dropped_at_a_stop(start, monkeypatch):
+    source, trace = ScriptedSource(), Monitor.trace
+    runner, store = start(source)
+
+    def stop_during_the_batch(monitor, rows):
+        runner.stop()
+        return trace(monitor, rows)
+
+    monkeypatch.setattr(Monitor, "trace", stop_during_the_batch)
+    polls = iter([[batch(0, 2_000)], [batch(2_000, 2_600)]])
+    source.poll = lambda *_: next(polls)
+    runner.join()
+    assert store.positions("web") == [("", "file", {"row": 2_600})]
+    assert waiting(store) == unbroken_run()
+
+
 def test_a_fault_in_a_detector_leaves_the_last_checkpoint(start, monkeypatch):
     source = ScriptedSource()
     runner, store = start(source)
