@@ -12,6 +12,10 @@ DEPENDENT_ROWS = (
     "Rows resemble the rows just before them (autocorrelation, drift or further changes), so the "
     "p-value is too small; use method 'block', or `segment`."
 )
+_SHORT_BLOCKS = (
+    "Rows stay alike for too long for blocks of {}, so the p-value is too small; use a larger "
+    "block size, or `segment`."
+)
 _USE_PERMUTATION = "so the analytic p-value is doubtful; use method 'permutation'."
 _FEW_ROWS = 30
 _CLOSE_CALLS = (-6.0, -0.3)
@@ -49,11 +53,17 @@ def _tolerable_skew(null: AnalyticNull) -> float:
     return 0.5 if null.search.interval else 1.5
 
 
-def links_neighbours_in_time(graph: Graph, cuts: list[int]) -> bool:
-    """Whether far more edges join consecutive rows than changes at these cuts explain."""
+def dependence_doubts(graph: Graph, cuts: list[int], block_size: int) -> Iterator[str]:
+    if not links_neighbours_in_time(graph, cuts, lag=max(1, block_size // 3)):
+        return
+    yield DEPENDENT_ROWS if block_size == 1 else _SHORT_BLOCKS.format(block_size)
+
+
+def links_neighbours_in_time(graph: Graph, cuts: list[int], lag: int = 1) -> bool:
+    """Whether far more edges join rows `lag` apart than changes at these cuts explain."""
     first, second = np.searchsorted(cuts, graph.edges, "right").T
     sizes = np.diff([0, *cuts, graph.n])
     expected = 2 * np.sum(1 / sizes[first[first == second]])
-    consecutive = np.count_nonzero(graph.edges[:, 1] - graph.edges[:, 0] == 1)
+    found = np.count_nonzero(graph.edges[:, 1] - graph.edges[:, 0] == lag)
     # The root of a Poisson count has a standard deviation of one half.
-    return math.sqrt(consecutive) > math.sqrt(expected + 1) + 1.5
+    return math.sqrt(found) > math.sqrt(expected + 1) + 1.5

@@ -1,6 +1,7 @@
 """Test a graph for a single change, or for a changed interval."""
 
 import math
+from collections.abc import Iterator
 from typing import TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from gseg_monitor.scans.analytic import AnalyticNull
 from gseg_monitor.scans.options import Bounds, Progress, ScanOptions
 from gseg_monitor.scans.permutation import PermutedNull, permute
 from gseg_monitor.scans.results import ChangeScan, IntervalScan, Scan
-from gseg_monitor.scans.search import Search, edges_of
+from gseg_monitor.scans.search import Peak, Search, edges_of
 
 _Result = TypeVar("_Result", bound=Scan)
 
@@ -95,33 +96,36 @@ def run_scan(
     search, null = _calibrate(graph.n, edges, result is IntervalScan, options, progress)
     statistic, peak = search.statistic, search.peak(edges)
     log10_p = null.log_p(peak.score) / math.log(10)
-    method, warnings = options.method, []
-    if isinstance(null, AnalyticNull) and not null.skewed:
-        method = "gaussian"
-    if not statistic.varies:
-        warnings.append(doubts.no_variance(graph))
-    elif isinstance(null, AnalyticNull):
-        warnings.extend(doubts.analytic_doubts(graph, null, log10_p))
-    cuts = [peak.start, peak.stop]
-    if statistic.varies and method != "block" and doubts.links_neighbours_in_time(graph, cuts):
-        warnings.append(doubts.DEPENDENT_ROWS)
+    uncorrected = isinstance(null, AnalyticNull) and not null.skewed
     skews = np.hstack([count.skew for count in statistic.counts])
     return result(
         n=graph.n,
         statistic=options.statistic,
-        method=method,
+        method="gaussian" if uncorrected else options.method,
         bounds=statistic.bounds,
         alpha=float(options.alpha),
         score=peak.score,
         log10_p=log10_p,
         hubs=tuple(graph.hubs()),
         skew=(float(skews.min()), float(skews.max())),
-        warnings=tuple(warnings),
+        warnings=tuple(_warnings(graph, search, null, peak, log10_p)),
         _edges=edges,
         _search=search,
         _null=null,
         _peak=peak,
     )
+
+
+def _warnings(
+    graph: Graph, search: Search, null: AnalyticNull | PermutedNull, peak: Peak, log10_p: float
+) -> Iterator[str]:
+    if not search.statistic.varies:
+        yield doubts.no_variance(graph)
+        return
+    if isinstance(null, AnalyticNull):
+        yield from doubts.analytic_doubts(graph, null, log10_p)
+    block_size = null.block_size if isinstance(null, PermutedNull) else 1
+    yield from doubts.dependence_doubts(graph, [peak.start, peak.stop], block_size)
 
 
 def _calibrate(

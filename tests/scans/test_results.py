@@ -84,6 +84,13 @@ def test_doubts_name_their_remedy(step):
     )
 
 
+def test_blocks_that_are_too_short_are_named():
+    graph = gm.similarity_graph(noise(200, 10, memory=0.9))
+    (warning,) = gm.scan_change(graph, method="block", permutations=20).warnings
+    assert "blocks of 14" in warning
+    assert "larger block size" in warning
+
+
 def test_table_is_scaled_and_checked_for_dependence():
     x = np.c_[1e9 + 1e3 * noise(300, 1), shifted(noise(300, 1, 1), 130, 300, 10) / 1000]
     x[7, 1] = np.nan
