@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 import orjson
-from benchmark_daemon import FEATURES, START, Daemon, monitor_speed, noise, webhook
+from benchmark_daemon import FEATURES, START, Daemon, _webhook, monitor_speed, noise
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
 from gseg_monitor.arrays import Floats
@@ -66,7 +66,7 @@ def daemon_speed(folder: Path, broker: Broker, topic: str, rows: int) -> tuple[f
 
 
 def speed(folder: Path, broker: Broker, scale: float) -> None:
-    rows = int(2_000_000 * scale)
+    rows = int(3_000_000 * scale)
     for keys in (1, 1_000):
         topic = broker.new_topic()
         for first in range(0, rows, _BLOCK):
@@ -101,13 +101,21 @@ def delay(folder: Path, broker: Broker, scale: float) -> None:
     topic, all_messages = broker.new_topic(), messages(values.round(4), 1)
     broker.produce(topic, all_messages[:calm])
     arrivals: queue.SimpleQueue[tuple[float, dict[str, Any]]] = queue.SimpleQueue()
-    with webhook(arrivals) as url:
+    with _webhook(arrivals) as url:
         sinks = [{"type": "webhook", "url": url, "min_severity": "info", "per_minute": 0}]
         with Daemon(folder, kafka_source(broker, topic), sinks=sinks) as daemon:
             daemon.wait_for(calm)
             written = _produce_in_time(broker, topic, all_messages[calm:], 1_000)
             daemon.wait_for(calm + rows)
-    report_delays(arrivals, written, calm)
+    delays = []
+    while not arrivals.empty():
+        moment, event = arrivals.get()
+        if event["detected_index"] >= calm:
+            delays.append(1000 * (moment - written[event["detected_index"] - calm]))
+    print(
+        f"message to webhook, {len(delays)} events: median {np.median(delays):.0f} ms, "
+        f"99th percentile {np.percentile(delays, 99):.0f} ms (target 250)"
+    )
 
 
 def idle(folder: Path, broker: Broker, scale: float) -> None:

@@ -98,6 +98,7 @@ class _Complaints(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.thread == self._thread:
             for argument in record.args or ():
-                says_why = isinstance(argument, Exception) and argument.args
-                if says_why and not isinstance(argument, KafkaTimeoutError):
+                if isinstance(argument, KafkaTimeoutError):
+                    continue
+                if isinstance(argument, Exception) and argument.args:
                     self.last = argument

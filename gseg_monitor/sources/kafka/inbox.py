@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import chain
 
 from gseg_monitor.errors import InputError
 from gseg_monitor.sources.kafka.checkpoints import Progress
@@ -14,7 +15,7 @@ from gseg_monitor.sources.source import PartitionState, Revoked
 _MOST_BYTES = 2**26
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Fetched:
     """A partition's messages up to `next`. There may be none."""
 
@@ -59,11 +60,12 @@ class Inbox:
             self._changed.notify()
 
     def take(
-        self, timeout: float, rows: int, more_to_come: Callable[[], bool]
+        self, timeout: float, rows: int, partitions: int, more_to_come: Callable[[], bool]
     ) -> list[Fetched] | Notice:
         """The next notice, or about `rows` of the messages before it.
 
-        With a backlog it waits for that many, since each stream costs a call in every batch.
+        Each stream costs a call in every batch. So with a backlog it waits for that many from
+        each of the `partitions`, and takes from as few of them as it can.
         """
 
         def is_ready() -> bool:
@@ -71,24 +73,34 @@ class Inbox:
             return enough or self._woken or self._notices > 0
 
         with self._changed:
-            self._wanted, was_full = rows, self.is_full
+            self._wanted, was_full = rows * max(partitions, 1), self.is_full
             if was_full and not self.is_full:
                 self._on_room()
             self._changed.wait_for(is_ready, timeout)
             self._woken, was_full = False, self.is_full
-            taken: list[Fetched] = []
-            while self._items and rows > 0:
-                item = self._items[0]
-                if taken and not isinstance(item, Fetched):
-                    break
+            if self._items and not isinstance(notice := self._items[0], Fetched):
                 self._count(self._items.popleft(), -1)
-                if not isinstance(item, Fetched):
-                    return item
-                taken.append(item)
-                rows -= len(item.messages.values)
+                return notice
+            taken = self._take_messages(rows)
             if was_full:
                 self._on_room()
             return taken
+
+    def _take_messages(self, rows: int) -> list[Fetched]:
+        runs: dict[Tenure, list[Fetched]] = {}
+        for item in self._items:
+            if not isinstance(item, Fetched):
+                break
+            runs.setdefault(item.tenure, []).append(item)
+        taken = []
+        for fetched in chain.from_iterable(runs.values()):
+            if rows <= 0:
+                break
+            taken.append(fetched)
+            self._items.remove(fetched)
+            self._count(fetched, -1)
+            rows -= len(fetched.messages.values)
+        return taken
 
     def _count(self, item: Fetched | Notice, sign: int) -> None:
         if isinstance(item, Fetched):

@@ -1,6 +1,7 @@
 """Membership of the consumer group, and the offsets that only a member may commit."""
 
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -32,6 +33,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         """Stands for the present assignment. Each rebalance replaces it."""
         self.assigned: frozenset[int] | None = None
         """None during a rebalance."""
+        self.revoked_at = time.monotonic()
         self.consumer = connect(KafkaConsumer, options, **_settings(options))
         unpack_fetches_whole(self.consumer)
         self._topic = options.topic
@@ -87,6 +89,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             consumer.close(autocommit=False, timeout_ms=1_000)
 
     def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+        self.revoked_at = time.monotonic()
         self.term, self.assigned = object(), None
 
     def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:

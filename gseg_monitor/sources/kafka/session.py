@@ -26,6 +26,7 @@ from gseg_monitor.sources.source import Revoked
 
 _CHECK_EVERY = 4.0
 _RETRY_AFTER = 0.5
+_JOIN_GRACE = 10.0
 _LONGEST_BACKOFF = 5.0
 
 _log = logging.getLogger(__name__)
@@ -80,7 +81,7 @@ class Session:
         clients.callback(fetcher.stop)
         self._settled: object = None
         self._check_at = 0.0
-        self._well_at = self._member_at = time.monotonic()
+        self._well_at = time.monotonic()
         for tenure in shared.tenures:
             # The trouble may have cost the state topic its data, so write all parts again.
             tenure.checkpoint = replace(tenure.checkpoint, parts={})
@@ -110,23 +111,24 @@ class Session:
                 raise
             return _RETRY_AFTER
         self._well_at = time.monotonic()
-        due = [each.due_at for each in self._shared.tenures if each.newest]
+        term = self._member.term
+        due = [each.due_at for each in self._shared.tenures if each.newest and each.term is term]
         return max(min([self._check_at, *due]) - time.monotonic(), 0.05)
 
     def _round(self) -> None:
-        if time.monotonic() >= self._check_at:
+        shared, member, now = self._shared, self._member, time.monotonic()
+        is_member = member.assigned is not None
+        if is_member:
+            if self._settled is not member.term:
+                self._settle()
+            self._publish(tuple(each for each in shared.tenures if each.due_at <= now))
+        # Last, so that one partition without a leader does not keep the others from being read.
+        if now >= self._check_at:
             self._check_brokers()
-        if self._member.assigned is None:
-            # A rebalance may wait one time-out for a member that has died.
-            if time.monotonic() - self._member_at > 2 * self._shared.options.session_timeout + 10:
-                raise Unavailable(f"cannot join the consumer group {self._shared.options.group}")
-            return
-        if self._settled is not self._member.term:
-            self._settle()
-            self._check_brokers()
-        self._member_at = now = time.monotonic()
-        self._publish(tuple(each for each in self._shared.tenures if each.due_at <= now))
-        self._shared.problem, self._shared.has_joined = None, True
+        if is_member:
+            shared.problem, shared.has_joined = None, True
+        elif now - member.revoked_at > 2 * shared.options.session_timeout + _JOIN_GRACE:
+            raise Unavailable(f"cannot join the consumer group {shared.options.group}")
 
     def _check_brokers(self) -> None:
         """Polling says nothing when the brokers are gone. Asking for the ends does."""
@@ -156,7 +158,7 @@ class Session:
             tenure, state = self._handover.take_over(term, partition, commits.get(partition), local)
             shared.tenures += (tenure,)
             shared.inbox.put(TakenOver(tenure, state))
-        self._settled = term
+        self._settled, self._check_at = term, 0.0
         _log.info(
             f"group {shared.options.group}: this daemon now reads {shared.options.topic}, "
             f"partitions: {', '.join(map(str, assigned)) or 'none'}"

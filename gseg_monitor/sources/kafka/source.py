@@ -59,7 +59,9 @@ class KafkaSource:
         if self._waiting:
             return self._release(*self._waiting, timeout)
         shared = self._shared
-        taken = shared.inbox.take(timeout, rows, lambda: shared.unfetched >= _BACKLOG_ROWS)
+        taken = shared.inbox.take(
+            timeout, rows, len(self._decoders), lambda: shared.unfetched >= _BACKLOG_ROWS
+        )
         if isinstance(taken, InputError):
             raise taken
         if isinstance(taken, TakenOver):
