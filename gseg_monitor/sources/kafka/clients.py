@@ -100,5 +100,7 @@ class _Complaints(logging.Handler):
             for argument in record.args or ():
                 if isinstance(argument, KafkaTimeoutError):
                     continue
-                if isinstance(argument, Exception) and argument.args:
+                # The last attempt runs into the deadline, which must not hide the real cause.
+                is_news = self.last is None or "timed out" not in str(argument).lower()
+                if isinstance(argument, Exception) and argument.args and is_news:
                     self.last = argument

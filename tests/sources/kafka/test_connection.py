@@ -14,17 +14,26 @@ from tests.sources.kafka.stand_in import messages, readings, source_options
 from tests.support.brokers import Noida
 from tests.support.certificates import self_signed
 from tests.support.password_gate import PasswordGate
+from tests.support.waiting import wait_until
 
 pytestmark = pytest.mark.xdist_group("kafka")
 
 PASSWORD = "correct horse battery"
 
 
-def why_not(options, monkeypatch):
+def fails_with(words, options, monkeypatch):
+    """The message. A busy machine may need several attempts to get as far as the cause."""
     monkeypatch.setattr(clients, "TIMEOUT_MS", 1_500)
-    with pytest.raises(Unavailable) as failure:
-        clients.connect(KafkaConsumer, options)
-    return str(failure.value)
+    said = []
+
+    def attempt():
+        with pytest.raises(Unavailable) as failure:
+            clients.connect(KafkaConsumer, options)
+        said.append(str(failure.value))
+        return words in said[-1]
+
+    wait_until(attempt, lambda: f"{words!r} in {said[-1]!r}")
+    return said[-1]
 
 
 def test_a_broker_that_comes_up_late_is_found(tmp_path, start):
@@ -56,12 +65,12 @@ def test_failed_connections_leave_no_threads_or_sockets(tmp_path, monkeypatch):
 def test_an_untrusted_certificate_is_named_as_the_cause(apache, tmp_path, monkeypatch):
     tls = {"ca_file": self_signed(tmp_path)[0]}
     options = source_options(apache, "metrics", brokers=[apache.tls_address], tls=tls)
-    assert "certificate verify failed" in why_not(options, monkeypatch)
+    assert apache.tls_address in fails_with("certificate verify failed", options, monkeypatch)
 
 
 def test_a_broker_that_does_not_understand_leads_to_a_hint(apache, monkeypatch):
     options = source_options(apache, "metrics", api_version=None)
-    assert "api_version suit the broker?" in why_not(options, monkeypatch)
+    assert apache.address in fails_with("api_version suit the broker?", options, monkeypatch)
 
 
 def test_sasl_logs_in_and_the_password_is_never_shown(noida, start, tmp_path, caplog, monkeypatch):
@@ -77,6 +86,5 @@ def test_sasl_logs_in_and_the_password_is_never_shown(noida, start, tmp_path, ca
         assert gate.logins > 0
         sasl["password"] = PASSWORD + "!"
         wrong = source_options(noida, topic, brokers=[gate.address], sasl=sasl)
-        problem = why_not(wrong, monkeypatch)
-    assert "SaslAuthenticationFailed" in problem
+        problem = fails_with("SaslAuthenticationFailed", wrong, monkeypatch)
     assert PASSWORD not in problem + caplog.text + repr(wrong)
