@@ -174,7 +174,7 @@ def cores(folder: Path, scale: float) -> None:
 
 
 @contextmanager
-def _webhook(arrivals: "queue.SimpleQueue[tuple[float, dict[str, Any]]]") -> Iterator[str]:
+def local_webhook(arrivals: "queue.SimpleQueue[tuple[float, dict[str, Any]]]") -> Iterator[str]:
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self) -> None:
             body = self.rfile.read(int(self.headers["Content-Length"]))
@@ -211,7 +211,7 @@ def delay(folder: Path, scale: float) -> None:
     path = folder / "delay.csv"
     path.write_text(HEADER + "".join(lines[:calm]))
     arrivals: queue.SimpleQueue[tuple[float, dict[str, Any]]] = queue.SimpleQueue()
-    with _webhook(arrivals) as url:
+    with local_webhook(arrivals) as url:
         sinks = [{"type": "webhook", "url": url, "min_severity": "info", "per_minute": 0}]
         with Daemon(folder, file_source(path, follow=True), sinks=sinks) as daemon:
             daemon.wait_for(calm)

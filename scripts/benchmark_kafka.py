@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 import orjson
-from benchmark_daemon import FEATURES, START, Daemon, _webhook, monitor_speed, noise
+from benchmark_daemon import FEATURES, START, Daemon, local_webhook, monitor_speed, noise
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
 from gseg_monitor.arrays import Floats
@@ -101,7 +101,7 @@ def delay(folder: Path, broker: Broker, scale: float) -> None:
     topic, all_messages = broker.new_topic(), messages(values.round(4), 1)
     broker.produce(topic, all_messages[:calm])
     arrivals: queue.SimpleQueue[tuple[float, dict[str, Any]]] = queue.SimpleQueue()
-    with _webhook(arrivals) as url:
+    with local_webhook(arrivals) as url:
         sinks = [{"type": "webhook", "url": url, "min_severity": "info", "per_minute": 0}]
         with Daemon(folder, kafka_source(broker, topic), sinks=sinks) as daemon:
             daemon.wait_for(calm)
