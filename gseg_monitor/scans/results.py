@@ -100,6 +100,8 @@ class Scan(ABC):
         }
 
     def __repr__(self) -> str:
+        if not self._search.statistic.varies:
+            return f"No change. {self.warnings[0]}"
         hubs = ", ".join(f"row {row} ({degree} edges)" for row, degree in self.hubs)
         blocks = f"s of {self.block_size}" if self.block_size else ""
         lines = [

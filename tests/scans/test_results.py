@@ -64,6 +64,7 @@ def test_graphs_that_show_nothing_say_so(scan, method):
             result = scan(graph, statistic, method=method, permutations=20)
             assert (result.score, result.p_value, result.significant) == (0, 1, False)
             assert cause in result.warnings[0]
+            assert str(result) == f"No change. {result.warnings[0]}"
             json.dumps(result.to_dict(), allow_nan=False)
 
 
