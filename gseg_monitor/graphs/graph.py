@@ -28,7 +28,7 @@ class Graph:
         self.n: int = int(n)
         self.edges: Ints = _sorted_edges(_row_pairs(edges, self.n), self.n)
         self.degrees: Ints = np.bincount(self.edges.ravel(), minlength=self.n)
-        self.rows_equal = rows_equal
+        self.rows_equal: bool = rows_equal
         self.edges.flags.writeable = self.degrees.flags.writeable = False
 
     def hubs(self, count: int = 3) -> list[tuple[int, int]]:

@@ -53,7 +53,7 @@ def add_weight(links: Links, one: int, other: int, amount: int) -> None:
 def count_newest(links: Links, slot: int) -> None:
     """Count the edges that were written straight into the newest row's `weights`."""
     weights, degrees, forward = links.weights[slot], links.degrees, links.forward
-    degree = squares = 0
+    degree = squares = np.int32(0)
     for other in range(len(weights)):
         weight = np.int32(weights[other])
         degrees[other] += weight
@@ -67,7 +67,7 @@ def count_newest(links: Links, slot: int) -> None:
 @inner_kernel
 def drop_oldest(links: Links, slot: int) -> None:
     weights, degrees = links.weights, links.degrees
-    squares = 0
+    squares = np.int32(0)
     for other in range(len(degrees)):
         weight = np.int32(weights[other, np.uintp(slot)])
         weights[other, np.uintp(slot)] = 0

@@ -122,9 +122,9 @@ def _mend(graph: Neighbours, links: Links, k: int) -> None:
     """Bring every row back to `k` neighbours."""
     reach, counts, pending = graph.reach, graph.counts, graph.pending
     waiting = 0
-    for slot in range(len(counts)):  # Listing them without a branch spares mispredictions.
-        pending[np.uintp(waiting)] = slot
-        waiting += (counts[slot] != k) & (links.rows[slot] != VACANT)
+    for each in range(len(counts)):  # Listing them without a branch spares mispredictions.
+        pending[np.uintp(waiting)] = each
+        waiting += (counts[each] != k) & (links.rows[each] != VACANT)
     mask = len(graph.slots) - 1
     for place in range(waiting):
         slot = np.uintp(pending[place])
@@ -134,7 +134,7 @@ def _mend(graph: Neighbours, links: Links, k: int) -> None:
             reach[slot] = key - (step < 0)
             counts[slot] += step
             code = (key - graph.offsets[slot]) * graph.inverses[slot] & mask
-            add_weight(links, np.int64(slot), np.int64(graph.slots[np.uintp(code)]), step)
+            add_weight(links, pending[place], graph.slots[np.uintp(code)], step)
 
 
 @inner_kernel

@@ -56,7 +56,10 @@ def locate(rows: Rows, guess: int, stop: int, earliest: int, drifting: bool) -> 
 
 def _sharp_step(rows: Rows, first: int, stop: int) -> int | None:
     """The row at which features leapt, and stayed, much farther than they usually move."""
-    points = scaled([rows.stretch(first - 2, stop)], rows.units(SPANS[0]), np.inf)
+    latest = rows.stretch(first - 2, stop)
+    # Rows that have become noisier leap all the time.
+    units = np.fmax(rows.units(SPANS[0]), 3 * medians(np.abs(np.diff(latest.values, axis=0))))
+    points = scaled([latest], units, np.inf)
     leaps = np.abs(steps_at_each_row(points)).min(axis=0)
     sizes = np.log(np.maximum(leaps, 1)).sum(axis=1)
     if not len(sizes) or sizes.max() < np.log(UNUSUAL):

@@ -16,6 +16,9 @@ class GraphDrift(DriftDetector):
     `Monitor`.
     """
 
+    events: list[Event]
+    _monitor: Monitor
+
     def __init__(
         self,
         window: int = 200,
@@ -40,5 +43,5 @@ class GraphDrift(DriftDetector):
 
     def _reset(self) -> None:
         super()._reset()
-        self.events: list[Event] = []
+        self.events = []
         self._monitor = Monitor(**self._get_params())

@@ -13,8 +13,8 @@ from gseg_monitor.monitor.statistics import filled
 from gseg_monitor.tables.table import Network, Table
 
 MAX_FEATURES = 10
-_WORTH_NAMING = 2.5
-"""In standard errors. The first feature is named whatever its evidence."""
+_WORTH_NAMING = 3.0
+"""In standard errors; up to twice that beside a far stronger feature. The first is always named."""
 _MOST_TERMS = 500
 _MOST_RELATED = 100
 _Evidence = tuple[float, Feature]
@@ -23,13 +23,15 @@ _Shares = Sequence[Mapping[str, float]]
 
 def what_moved(before: Table, after: Table, usual: Floats | None = None) -> tuple[Feature, ...]:
     """Most important first. `usual` is how far each numeric column moves in the ordinary way."""
-    found = [*_numbers(before, after, usual)]
+    with np.errstate(all="ignore"):  # Squares of the tiniest numbers vanish.
+        found = [*_numbers(before, after, usual)]
     for earlier, later in zip(shares(before), shares(after), strict=True):
         found += _counted(earlier, later)
     found.sort(key=lambda evidence: (-evidence[0], evidence[1].name))
+    least = max(_WORTH_NAMING, min(found[0][0] / 3, 2 * _WORTH_NAMING)) if found else 0
     named: dict[str, Feature] = {}
     for strength, feature in found:
-        if len(named) < MAX_FEATURES and (strength >= _WORTH_NAMING or not named):
+        if len(named) < MAX_FEATURES and (strength >= least or not named):
             named.setdefault(feature.name, feature)
     return tuple(named.values())
 
@@ -45,7 +47,7 @@ def largest_effect(before: Floats, after: Floats) -> float:
 
 def _numbers(before: Table, after: Table, usual: Floats | None) -> Iterator[_Evidence]:
     present = np.isfinite(before.values).any(axis=0) & np.isfinite(after.values).any(axis=0)
-    names = [name for name, kept in zip(before.names, present, strict=True) if kept]
+    names = [before.names[place] for place in np.flatnonzero(present)]
     if not names:
         return
     earlier, later = _tamed(before.values[:, present]), _tamed(after.values[:, present])
@@ -63,16 +65,18 @@ def _numbers(before: Table, after: Table, usual: Floats | None) -> Iterator[_Evi
     ranked = np.argsort(-strength, kind="stable")
     for place in ranked[:MAX_FEATURES]:
         aspect: Aspect = "spread" if is_spread[place] else "level"
-        pair = (spread_was, spread_now) if is_spread[place] else (was, now)
-        values = (_rounded(side[place]) for side in pair)
-        yield float(strength[place]), Feature(names[place], *values, aspect=aspect)  # type: ignore[misc]
+        old, new = (spread_was, spread_now) if is_spread[place] else (was, now)
+        feature = Feature(names[place], _rounded(old[place]), _rounded(new[place]), aspect)
+        yield float(strength[place]), feature
     kept = np.sort(ranked[:_MOST_RELATED])
     yield from _relations(earlier[:, kept], later[:, kept], [names[place] for place in kept])
 
 
 def _company(evidence: Floats) -> float:
     """A bonus for an aspect in which most features moved a little."""
-    return float(np.clip(2 * (np.minimum(evidence, 4).mean() - 0.8), 0, 2))
+    return (
+        float(np.clip(2 * (np.quantile(evidence, 0.4) - 0.5), 0, 2)) if len(evidence) > 3 else 0.0
+    )
 
 
 def _tamed(values: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """From tables whose columns come and go to one growing list of numeric features."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,9 @@ from gseg_monitor.tables.table import Table
 
 MAX_CATEGORY_VALUES = 32
 _OTHER = "(other)"
+_TOO_MANY = (
+    "column {!r} has shown {} values; further ones count as one, so an identifier has no effect"
+)
 
 
 def increments(table: Table, counters: Sequence[str], before: Floats | None = None) -> Table:
@@ -115,6 +119,8 @@ class Features:
                 known = self._category_values.setdefault(column, [])
                 if cell not in known and len(known) < MAX_CATEGORY_VALUES:
                     known.append(cell)
+                    if len(known) == MAX_CATEGORY_VALUES:
+                        warnings.warn(_TOO_MANY.format(column, len(known)), stacklevel=1)
                 name = f"{column}={cell if cell in known else _OTHER}"
                 if name not in indicators:
                     indicators[name] = np.zeros(len(cells))

@@ -83,7 +83,7 @@ def set_thresholds(detector: Detector) -> None:
 def _share_left_to_chance(detector: Detector) -> float:
     """How freely, from 0 to 1, rows choose their neighbours among rows equal to them."""
     rows = np.arange(max(detector.oldest, detector.rows - 100), detector.rows)
-    if len(rows) < 2:
+    if len(rows) < 2 or detector.settings.graph != "knn":
         return 0.0
     window = detector.settings.window
     equal = (all_distances(detector.window.space, rows % window) == 0).sum(axis=1) - 1
@@ -95,11 +95,10 @@ def _absent_features(detector: Detector) -> Flags:
     """Those with a gap of a quarter of the window, which is too long to fill from other rows."""
     window = detector.settings.window
     missing = np.isnan(detector.values(max(detector.rows - window, 0), detector.rows))
-    absent: Flags = missing.any(axis=0)
-    if absent.any():
-        counts, gap = np.cumsum(missing, axis=0), window // 4
-        absent = (counts[gap:] - counts[:-gap] == gap).any(axis=0)
-    return absent
+    if not missing.any():
+        return np.zeros(missing.shape[1], bool)
+    counts, gap = np.cumsum(missing, axis=0), window // 4
+    return np.asarray((counts[gap:] - counts[:-gap] == gap).any(axis=0))
 
 
 def is_dependent(detector: Detector) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gseg_monitor.arrays import Floats
+from gseg_monitor.arrays import Floats, Ints
 from gseg_monitor.compiled import inner_kernel
 from gseg_monitor.monitor.thresholds import Schedule
 
@@ -147,7 +147,8 @@ def update_usual(history: History, rows: int, block_rows: int, breaks: Sequence[
 def _reached(moves: Floats, one_in: int) -> Floats:
     """Counting only the blocks in which the feature moved, so that rare spikes are usual too."""
     rank = np.count_nonzero(moves, axis=0) // one_in
-    return np.take_along_axis(np.sort(moves, axis=0)[::-1], rank[None], axis=0)[0]
+    reached: Floats = np.take_along_axis(np.sort(moves, axis=0)[::-1], rank[None], axis=0)[0]
+    return reached
 
 
 def trusted_score(
@@ -163,7 +164,7 @@ def trusted_score(
     if len(scores) < _BLOCKS_TO_EARN_TRUST:
         return math.inf if dependent else threshold
     rank = int(len(scores) / 5 + math.sqrt(len(scores)) / 2 + 1)
-    chance = rank / (len(scores) + 1) / 2
+    chance = rank / (len(scores) + 1) / (2 if dependent else 3)
     allowed = schedule.score_every(block_length(schedule.window) / chance)
     typical = float(scores[rank - 1])
     if typical > (allowed if dependent else max(allowed, threshold)):
@@ -171,5 +172,5 @@ def trusted_score(
     return threshold * max(typical / allowed, _DEPENDENT_MARGIN if dependent else 1)
 
 
-def _complete(blocks: int) -> Floats:
+def _complete(blocks: int) -> Ints:
     return np.arange(max(blocks - BLOCKS, 0), blocks) % (BLOCKS + 1)

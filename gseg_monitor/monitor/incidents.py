@@ -52,14 +52,12 @@ class Incident:
             last_seen=rows.detector.rows,
         )
 
-    def find_end(self, rows: Rows, earliest: int, signalled: int | None) -> int | None:
-        """The row, from `earliest` on, at which the stream became as it was before, if it has.
+    def find_end(self, rows: Rows, first: int, signalled: int | None) -> int | None:
+        """The row, from `first` on, at which the stream became as it was before, if it has.
 
         `signalled` is where a scan has just found a change that would otherwise be an alert.
         """
-        now = rows.detector.rows
-        first = max(earliest, now - LONGEST_STRETCH)
-        if now - first < MIN_SIDE:
+        if rows.detector.rows - first < MIN_SIDE:
             return None
         end = self._leap_back(rows, first)
         if end is None and (signalled is not None or not self.adrift):
@@ -117,5 +115,8 @@ class Incident:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Incident":
-        stretches = {side: Stretch.from_dict(stored[side]) for side in ("before", "during")}
-        return cls(**stored | stretches | {"event": Event.from_dict(stored["event"])})
+        parts: dict[str, Any] = {
+            side: Stretch.from_dict(stored[side]) for side in ("before", "during")
+        }
+        parts["event"] = Event.from_dict(stored["event"])
+        return cls(**stored | parts)

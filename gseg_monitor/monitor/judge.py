@@ -87,12 +87,17 @@ class Judge:
 
     def _find_ends(self, signal: Signal | None) -> list[Event]:
         """A return to what was before an incident ends that one and all later ones."""
+        if not self.open:
+            return []
+        first_row = max(self.open[-1].event.change_index + 2, self._detector.rows - LONGEST_STRETCH)
         alert_from = signal.alert_from if signal and signal.stop is None else None
         for place, incident in reversed(list(enumerate(self.open))):
+            if incident is not self.open[-1] and alert_from is None:
+                break
             is_new = alert_from and alert_from > incident.event.detected_index - MIN_SIDE
-            earliest = self.open[-1].event.change_index + 2
-            end = incident.find_end(self._rows, earliest, alert_from if is_new else None)
-            if end is not None:
+            end = incident.find_end(self._rows, first_row, alert_from if is_new else None)
+            # An earlier incident takes later ones with it only at a step of its own.
+            if end is not None and (incident is self.open[-1] or end > first_row + 1):
                 ended, self.open = self.open[place:], self.open[:place]
                 self._start_afresh(end)
                 return [closing_event(self._rows, each.event, end) for each in ended]
@@ -129,9 +134,13 @@ class Judge:
     def _note_routine(self, signal: Signal) -> list[Event]:
         """At most one `info` event in half a window. The window stays whole, and watchful."""
         now = self._detector.rows
-        is_watchful = self.open or signal.alert_from is not None
-        self._detector.state.quiet_until = now + self._window // (8 if is_watchful else 2)
-        if self._routine or (self.open and now - self.open[-1].last_seen < self._window // 2):
+        age = now - self.open[-1].last_seen if self.open else _NEVER
+        if age < 2 * self._window or signal.alert_from is not None:
+            pause = self._window // 8
+        else:  # The end of an open incident must fall within the rows looked at next.
+            pause = min(self._window // 2, LONGEST_STRETCH - 10 if self.open else _NEVER)
+        self._detector.state.quiet_until = now + pause
+        if self._routine or age < self._window // 2:
             return []
         change = self._locate(signal, signal.start)
         self._routine = opening_event(self._rows, self._name, self._key, signal, change, "info")

@@ -85,6 +85,6 @@ def _scaled(signs: Floats, first: slice, second: slice) -> tuple[Floats, float]:
 
 def _inflation(residuals: Floats) -> float:
     """How much less a run of these tells than as many independent ones."""
-    correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300)
-    correlation = min(max(float(correlation), 0), 0.8)
+    measured = residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300)
+    correlation = min(max(float(measured), 0), 0.8)
     return (1 + correlation) / (1 - correlation)

@@ -142,7 +142,8 @@ class Monitor:
         """Copies go through a snapshot, since some of the arrays share their memory."""
         labels = {"name": self._name, "key": self._key, "counters": self._counters}
         settings = {field.name: getattr(self.settings, field.name) for field in fields(Settings)}
-        return partial(self.restore, **labels, **settings), (self.snapshot(),)
+        keywords: dict[str, Any] = settings | labels
+        return partial(self.restore, **keywords), (self.snapshot(),)
 
     def __repr__(self) -> str:
         return f"Monitor({self._name!r}, key={self._key!r}, rows={self._detector.rows})"

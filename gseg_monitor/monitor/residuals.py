@@ -140,7 +140,7 @@ def _shrunk(correlations: Floats, counts: Floats) -> Floats:
     return shrunk
 
 
-def _beyond_chance(estimates: Floats, variances: Floats) -> Floats:
+def _beyond_chance(estimates: Floats | float, variances: Floats) -> Floats:
     return np.where(estimates**2 > 9 * variances, estimates, 0)
 
 

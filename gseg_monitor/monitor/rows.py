@@ -102,7 +102,8 @@ class Rows:
         """A unit for each feature, in which one that always wanders weighs little."""
         gains = self.detector.window.forecast.terms[GAIN]
         noise = np.divide(1, gains, out=np.full(len(gains), np.inf), where=gains > 0)
-        return np.maximum(self.usual_moves(span), noise)
+        units: Floats = np.maximum(self.usual_moves(span), noise)
+        return units
 
     def distances(self, stretches: Sequence[Stretch], units: Floats) -> Floats:
         points = scaled(stretches, units)
@@ -121,4 +122,5 @@ def scaled(stretches: Sequence[Stretch], units: Floats, limit: float = _FARTHEST
     values = np.vstack([stretch.values[:, : len(units)] for stretch in stretches])
     values -= medians(values[: len(stretches[0])])
     values[np.isnan(values)] = 0
-    return np.clip(values / units, -limit, limit)
+    points: Floats = np.clip(values / units, -limit, limit)
+    return points

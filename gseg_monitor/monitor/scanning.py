@@ -69,20 +69,19 @@ def measure_skews(scanner: Scanner, links: Links, n: int) -> None:
 @inner_kernel
 def _all_sums(links: Links, n: int, linked: ShortInts) -> GraphSums:
     weights, degrees = links.weights, links.degrees
-    weight = weight2 = weight3 = degree2 = degree3 = degree_weight2 = edge_degrees = triangles = 0
+    weight = weight2 = weight3 = degree2 = degree3 = 0.0
+    degree_weight2 = edge_degrees = triangles = 0.0
     for later in range(len(degrees)):
-        own, degree = weights[later], np.int64(degrees[later])
+        own, degree = weights[later], float(degrees[later])
         degree2 += degree * degree
         degree3 += degree * degree * degree
         count = 0
-        for earlier in range(len(own)):
-            linked[np.uintp(count)] = (
-                earlier  # A row is not linked to itself, so this stays in bounds.
-            )
-            count += own[earlier] != 0
+        for slot in range(len(own)):
+            linked[np.uintp(count)] = slot  # No row is linked to itself, so this stays in bounds.
+            count += own[slot] != 0
         for place in range(count):
             earlier = np.uintp(linked[place])
-            edge, theirs = np.int64(own[earlier]), weights[earlier]
+            edge, theirs = float(own[earlier]), weights[earlier]
             weight += edge
             weight2 += edge * edge
             weight3 += edge * edge * edge
@@ -91,17 +90,17 @@ def _all_sums(links: Links, n: int, linked: ShortInts) -> GraphSums:
             shared = np.uint16(0)
             for third in range(len(own)):
                 shared = np.uint16(shared + own[third] * theirs[third])
-            triangles += edge * shared
+            triangles += edge * int(shared)
     return GraphSums(
         float(n),
-        float(weight),
-        float(weight2),
-        float(weight3),
-        float(degree2),
-        float(degree3),
-        float(degree_weight2),
-        float(edge_degrees),
-        float(triangles),
+        weight,
+        weight2,
+        weight3,
+        degree2,
+        degree3,
+        degree_weight2,
+        edge_degrees,
+        triangles,
     )
 
 

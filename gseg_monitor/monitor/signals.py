@@ -61,5 +61,5 @@ def _is_flat(rows: Rows, start: int, stop: int) -> bool:
     values = detector.values(first, detector.rows)[:, in_use]
     if (np.abs(np.diff(values, axis=0)) > 0).any(axis=1).mean() > 0.2:
         return False
-    differing = (np.abs(values - medians(values)) > 0).any(axis=1)
+    differing = np.count_nonzero(np.abs(values - medians(values)) > 0, axis=1) > 0
     return bool(differing.mean() < 0.1 and differing[start - first : stop - first].sum() <= 1)

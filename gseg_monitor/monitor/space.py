@@ -13,6 +13,7 @@ from gseg_monitor.graphs.ties import pair_priority
 _SQUARES, _MANHATTAN, _HAMMING, _COSINE = range(4)
 _FORMULAS = {"manhattan": _MANHATTAN, "hamming": _HAMMING, "cosine": _COSINE}
 _LARGEST = 1e30
+_FEWEST_DONORS = 20
 
 
 class Space(NamedTuple):
@@ -89,13 +90,16 @@ def _borrow_missing(space: Space, values: Floats, rows: Ints, row: int) -> None:
     for feature in range(len(residuals)):
         if not math.isnan(residuals[feature]):
             continue
-        least, residuals[feature] = 2**63 - 1, 0
+        least, donors = np.int64(2**63 - 1), 0
         for slot in range(len(rows)):
-            if rows[slot] == VACANT or space.distance_bits[slot] > least >> 32:
+            if rows[slot] == VACANT or math.isnan(values[rows[slot] % len(values), feature]):
                 continue
+            donors += 1
             key = np.int64(space.distance_bits[slot]) << 32 | pair_priority(0, row, rows[slot])
-            if key < least and not math.isnan(values[rows[slot] % len(values), feature]):
+            if key < least:
                 least, residuals[feature] = key, space.points[feature, slot]
+        if donors < _FEWEST_DONORS:  # Noise of unit variance, then.
+            residuals[feature] = (pair_priority(feature, row, row) / 2**32 - 0.5) * math.sqrt(12)
 
 
 @inner_kernel

@@ -26,7 +26,7 @@ _INTERVAL_SHARE = 0.1
 _LOWEST_SCORE = 2.0
 """The formula holds in the tail only."""
 _SLOPE = 0.88
-_OFFSETS = {"knn": -1.42, "mst": -1.33, "mdp": -1.4}
+_OFFSETS = {"knn": -1.42, "mst": -1.45, "mdp": -1.05}
 """The log of the measured rate, as a line in the formula's; `scripts/calibrate.py` fits them."""
 
 

@@ -98,7 +98,7 @@ def test_other_distances_equal_scipys(metric, twin, factor):
     assert np.allclose(detector.window.space.distances[slots(detector)], expected, atol=1e-4)
 
 
-def plain_score(weights, start, stop):
+def plain_scores(weights, start, stop):
     """With moments taken over every group of that size."""
     n, size = len(weights), stop - start
     groups = np.zeros((1, n))
@@ -117,7 +117,7 @@ def plain_score(weights, start, stop):
         count = (seen[0] - null.mean()) / null.std()
         skew = max((((null - null.mean()) / null.std()) ** 3).mean(), LEAST_SKEW)
         scores.append(6 / skew * (np.cbrt(1 + skew * count / 2) - 1) + skew / 6)
-    return max(scores)
+    return scores
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -130,8 +130,8 @@ def test_change_score_equals_enumeration(seed):
     state = monitor._detector.state
     size = state.rows - state.change_start
     assert size <= 5
-    expected = plain_score(weights_in_row_order(monitor._detector), 30 - size, 30)
-    assert state.change_score == pytest.approx(expected, abs=1e-3)
+    expected = plain_scores(weights_in_row_order(monitor._detector), 30 - size, 30)
+    assert state.change_score == pytest.approx(max(expected), abs=1e-3)
 
 
 def test_interval_score_equals_enumeration():
@@ -139,11 +139,13 @@ def test_interval_score_equals_enumeration():
     rows[-10:-6] = 4 + 0.1 * rows[-10:-6]
     monitor = watching(rows[:-1], window=30)
     state = monitor._detector.state
+    state.change_threshold = 3.5  # The best group is the one nearest to its threshold.
+    state.quiet_until = 100
     state.skews_size, state.intervals_at = 0, 55
     monitor.update(rows[-1])
     assert (state.interval_start, state.interval_stop) in [(61, 65), (61, 66)]
-    expected = plain_score(weights_in_row_order(monitor._detector), 20, state.interval_stop - 41)
-    assert state.interval_score == pytest.approx(expected, abs=1e-3)
+    expected = plain_scores(weights_in_row_order(monitor._detector), 20, state.interval_stop - 41)
+    assert state.interval_score == pytest.approx(max(expected), abs=1e-3)
 
 
 def test_largest_moves_equal_plain_means_of_medians():
