@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
+from numbers import Integral
+from typing import Any
 
 
 class InputError(ValueError):
@@ -18,3 +20,11 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         hint = suggestion(str(value), choices)
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}{hint}")
+
+
+def require_whole(name: str, value: Any, lowest: int, highest: int) -> None:
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not whole or not lowest <= value <= highest:
+        raise InputError(
+            f"{name} must be a whole number from {lowest:,} to {highest:,}, not {value!r}"
+        )

@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 
 from gseg_monitor.durations import parse_duration
-from gseg_monitor.errors import InputError, require_choice
+from gseg_monitor.errors import InputError, require_choice, require_whole
 from gseg_monitor.graphs.metrics import KINDS, METRICS, Metric
 
 MIN_WINDOW = 30
@@ -44,14 +44,14 @@ class Settings:
         if self.metric is not None and not callable(self.metric):
             require_choice("metric", self.metric, METRICS)
         longest = MAX_PAIRING_WINDOW if self.graph == "mdp" else MAX_WINDOW
-        _require_whole("window", self.window, MIN_WINDOW, longest)
+        require_whole("window", self.window, MIN_WINDOW, longest)
         if self.k is not None:
-            _require_whole("k", self.k, 1, self.window // (2 if self.graph == "knn" else 4))
+            require_whole("k", self.k, 1, self.window // (2 if self.graph == "knn" else 4))
         if self.hop is not None:
-            _require_whole("hop", self.hop, 1, self.window // 2)
-        _require_whole("seed", self.seed, 0, 2**32 - 1)
+            require_whole("hop", self.hop, 1, self.window // 2)
+        require_whole("seed", self.seed, 0, 2**32 - 1)
         if not isinstance(self.false_alarm_every, str):
-            _require_whole(
+            require_whole(
                 "false_alarm_every", self.false_alarm_every, MIN_FALSE_ALARM_EVERY, 10**12
             )
         elif parse_duration(self.false_alarm_every) <= 0:
@@ -71,11 +71,3 @@ class Settings:
     def chosen_hop(self) -> int:
         """Pairings are made from scratch for each scan, so they are made less often."""
         return self.hop or (self.window // 10 if self.graph == "mdp" else 1)
-
-
-def _require_whole(name: str, value: object, lowest: int, highest: int) -> None:
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not whole or not lowest <= int(str(value)) <= highest:
-        raise InputError(
-            f"{name} must be a whole number from {lowest:,} to {highest:,}, not {value!r}"
-        )

@@ -5,13 +5,12 @@ from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
-from gseg_monitor.errors import require_choice
+from gseg_monitor.errors import require_choice, require_whole
 from gseg_monitor.graphs.build import require_size, similarity_graph
 from gseg_monitor.graphs.graph import Graph
 from gseg_monitor.graphs.metrics import KINDS, Metric
 from gseg_monitor.graphs.points import Points
 from gseg_monitor.graphs.prepare import as_points
-from gseg_monitor.scans.options import require_whole
 
 _ROWS_PER_LAYER = 6
 """With fewer, the layers would link most pairs of rows and tell none apart."""

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any
+from numbers import Real
 
-from gseg_monitor.errors import InputError, require_choice
+from gseg_monitor.errors import InputError, require_choice, require_whole
 
 STATISTICS = ("max", "weighted", "generalized", "original")
 METHODS = ("skew", "gaussian", "permutation", "block")
@@ -51,11 +50,3 @@ class ScanOptions:
 def require_level(alpha: float) -> None:
     if not isinstance(alpha, Real) or not 0 < alpha < 1:
         raise InputError(f"alpha must be a number between 0 and 1, not {alpha!r}")
-
-
-def require_whole(name: str, value: Any, lowest: int, highest: int) -> None:
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not whole or not lowest <= value <= highest:
-        raise InputError(
-            f"{name} must be a whole number from {lowest:,} to {highest:,}, not {value!r}"
-        )

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gseg_monitor.arrays import Floats, Ints
-from gseg_monitor.errors import require_choice
+from gseg_monitor.errors import require_choice, require_whole
 from gseg_monitor.scans.analytic import AnalyticNull
-from gseg_monitor.scans.options import Bounds, require_level, require_whole
+from gseg_monitor.scans.options import Bounds, require_level
 from gseg_monitor.scans.permutation import PermutedNull
 from gseg_monitor.scans.regions import REGIONS, Regions
 from gseg_monitor.scans.search import Peak, Search

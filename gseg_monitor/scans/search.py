@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gseg_monitor.arrays import Floats, Ints
-from gseg_monitor.errors import InputError
+from gseg_monitor.errors import InputError, require_whole
 from gseg_monitor.graphs.graph import Graph
 from gseg_monitor.scans.graph_sums import graph_sums
 from gseg_monitor.scans.moments import MIN_ROWS, centre
-from gseg_monitor.scans.options import Bounds, require_whole
+from gseg_monitor.scans.options import Bounds
 from gseg_monitor.scans.scores import change_scores, interval_scores
 from gseg_monitor.scans.statistics import Statistic, standardise
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from gseg_monitor.arrays import Floats
-from gseg_monitor.errors import InputError, require_choice
+from gseg_monitor.errors import InputError, require_choice, require_whole
 from gseg_monitor.graphs.metrics import Metric
 from gseg_monitor.scans.doubts import links_neighbours_in_time
 from gseg_monitor.scans.linking import Linker
 from gseg_monitor.scans.moments import MIN_ROWS
-from gseg_monitor.scans.options import SEARCHES, STATISTICS, require_level, require_whole
+from gseg_monitor.scans.options import SEARCHES, STATISTICS, require_level
 from gseg_monitor.scans.scan import scan_change
 from gseg_monitor.scans.segments.breaks import breaks, trend_change
 from gseg_monitor.scans.segments.changes import Change, Changes

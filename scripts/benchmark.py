@@ -1,0 +1,134 @@
+"""The speed of the detectors, as ratios measured side by side. Run it on a quiet machine.
+
+    python scripts/benchmark.py [monitor scaling trees offline vectors commands]
+
+`benchmark_daemon.py`, `benchmark_kafka.py` and `benchmark_reading.py` measure the rest.
+"""
+
+import argparse
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from river.drift import ADWIN
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial.distance import cdist
+
+import gseg_monitor as gm
+from gseg_monitor.arrays import Floats
+from gseg_monitor.graphs.sliding_neighbours import _next_key
+from gseg_monitor.monitor.space import _add_squares_in_fours, empty_space
+
+EXAMPLE = Path(__file__).parent.parent / "config" / "file.yaml"
+
+
+def noise(rows: int, features: int = 10) -> Floats:
+    return np.random.default_rng(0).normal(size=(rows, features))
+
+
+def seconds(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
+    """The best of three, so that compiling does not count."""
+    times = []
+    for _ in range(3):
+        start = clock()
+        work()
+        times.append(clock() - start)
+    return min(times)
+
+
+def per_row(rows: Floats, **settings: Any) -> float:
+    return seconds(lambda: gm.Monitor(**settings).update_many(rows)) / len(rows)
+
+
+def scipy_trees(points: Floats) -> None:
+    distances = np.triu(cdist(points, points))
+    for _ in range(5):
+        distances[minimum_spanning_tree(distances).nonzero()] = 0
+
+
+def monitor() -> None:
+    rows = noise(50_000)
+
+    def ten_adwins() -> None:
+        detectors = [ADWIN() for _ in range(10)]
+        for row in rows.tolist():
+            for detector, value in zip(detectors, row, strict=True):
+                detector.update(value)
+
+    def one_at_a_time() -> None:
+        watcher = gm.Monitor()
+        for row in rows[:10_000]:
+            watcher.update(row)
+
+    ours, theirs = per_row(rows), seconds(ten_adwins) / len(rows)
+    print(f"default monitor: {1 / ours:,.0f} rows/s, {theirs / ours:.2f} of ten ADWINs")
+    print(f"one `update` a row: {10_000 / seconds(one_at_a_time):,.0f} rows/s")
+    restless = noise(4_000).repeat(5, axis=0)
+    print(f"a stream that is always changing: {1 / per_row(restless):,.0f} rows/s")
+
+
+def scaling() -> None:
+    for window, features in ((200, 10), (2_000, 10), (200, 100), (200, 1_000)):
+        cost = per_row(noise(20_000, features), window=window)
+        print(f"window {window:,}, {features:,} features: {1e6 * cost:.1f} µs a row")
+
+
+def trees() -> None:
+    rows = noise(5_200)
+    ours, theirs = per_row(rows, graph="mst", k=5), seconds(lambda: scipy_trees(rows[:200]))
+    print(f"sliding 5-MST monitor: {1e6 * ours:.0f} µs a row, {theirs / ours:.0f} times SciPy")
+
+
+def offline() -> None:
+    rows = noise(1_000)
+
+    def graph_and_scans() -> None:
+        graph = gm.similarity_graph(rows, kind="mst", k=5)
+        gm.scan_change(graph)
+        gm.scan_interval(graph)
+
+    ours, theirs = seconds(graph_and_scans), seconds(lambda: scipy_trees(rows))
+    print(f"5-MST and both scans: {1e3 * ours:.0f} ms, {theirs / ours:.0f} times SciPy's trees")
+
+
+def vectors() -> None:
+    """Cached kernels cannot be inspected, so these two are compiled again."""
+    loops = {
+        "distance loop": (_add_squares_in_fours, (empty_space(200, 8, None, False),), "fmul"),
+        "neighbour search": (_next_key, (np.zeros(200, np.int32), 0, 1), "sub"),
+    }
+    for name, (loop, arguments, operation) in loops.items():
+        fresh = numba.njit(loop.py_func)
+        fresh(*arguments)
+        code = fresh.inspect_llvm(fresh.signatures[0])
+        lanes = max(map(int, re.findall(rf"{operation}[a-z ]* <(\d+) x", code)), default=1)
+        print(f"{name}: {lanes} numbers an instruction")
+
+
+def commands() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        small = Path(folder, "small.csv")
+        np.savetxt(small, noise(1_000, 3), "%.4f", ",", header="a,b,c", comments="")
+        for words in (["--help"], ["check", EXAMPLE], ["replay", small]):
+            command = [sys.executable, "-m", "gseg_monitor", *words]
+
+            def run(command: list[Any] = command) -> None:
+                subprocess.run(command, capture_output=True, check=True)
+
+            print(f"{words[0]}: {seconds(run, time.perf_counter):.2f} s")
+
+
+SECTIONS = {each.__name__: each for each in (monitor, scaling, trees, offline, vectors, commands)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}")
+    for section in parser.parse_args().sections or SECTIONS:
+        SECTIONS[section]()
