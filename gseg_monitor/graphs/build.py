@@ -1,9 +1,8 @@
 """The similarity graph of a whole data set."""
 
-from numbers import Integral
 from typing import Any
 
-from gseg_monitor.errors import InputError, require_choice
+from gseg_monitor.errors import InputError, require_choice, require_whole
 from gseg_monitor.graphs.graph import Graph
 from gseg_monitor.graphs.metrics import KINDS, Metric
 from gseg_monitor.graphs.neighbours import neighbour_layers
@@ -36,7 +35,9 @@ def similarity_graph(
         seed: Decides among equal distances. The same rows and seed give the same graph.
     """
     require_choice("kind", kind, KINDS)
-    k, seed = _whole("k", k, 1), _whole("seed", seed, 0)
+    require_whole("k", k, 1, 2**32 - 1)
+    require_whole("seed", seed, 0, 2**32 - 1)
+    k, seed = int(k), int(seed)
     require_size(_known_length(x), kind, k, metric)  # before any work on the rows
     points = as_points(x, metric)
     n = len(points)
@@ -84,13 +85,3 @@ def _known_length(x: Any) -> int:
         return len(x)
     except TypeError:
         return 0
-
-
-def _whole(name: str, value: object, lowest: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not lowest <= int(value) < 2**32
-    ):
-        raise InputError(f"{name} must be a whole number from {lowest} to 2^32 - 1, not {value!r}")
-    return int(value)

@@ -29,7 +29,7 @@ class Detector:
     def __init__(self, settings: Settings, with_given: bool = False) -> None:
         self.settings = settings
         self.schedule = Schedule(settings.graph, settings.window, settings.chosen_hop)
-        self.state = np.zeros(1, sliding.STATE).view(np.recarray)[0]
+        self.state = sliding.empty_state()
         self.state.k, self.state.hop = settings.chosen_k, settings.chosen_hop
         self.state.seed = settings.seed
         self.state.block_rows = block_length(settings.window)

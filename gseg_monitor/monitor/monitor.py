@@ -96,15 +96,15 @@ class Monitor:
     def status(self) -> Status:
         state, window, incidents = self._detector.state, self.settings.window, self._judge.open
         return Status(
-            rows := int(state["rows"]),
+            rows := int(state.rows),
             rows < window,
             window,
-            float(state["change_score"]),
-            float(state["change_threshold"]),
-            float(state["interval_score"]),
-            float(state["interval_threshold"]),
+            float(state.change_score),
+            float(state.change_threshold),
+            float(state.interval_score),
+            float(state.interval_threshold),
             incidents[-1].event.incident if incidents else None,
-            int(state["missing_cells"]),
+            int(state.missing_cells),
         )
 
     def recent(self, rows: int) -> Table:
@@ -198,8 +198,8 @@ class Monitor:
         times, scores, thresholds = times[start:], trace.scores[start:], trace.thresholds[start:]
         while done < len(values):
             before, done = done, detector.advance(values, times, scores, done)
-            thresholds[before:done] = detector.state["change_threshold"]
-            if detector.state["stopped"]:
+            thresholds[before:done] = detector.state.change_threshold
+            if detector.state.stopped:
                 trace.events.extend(self._judge.review())
 
     def _binding_settings(self) -> dict[str, Any]:

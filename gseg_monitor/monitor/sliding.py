@@ -59,6 +59,22 @@ State = Any
 """One record of `STATE`. Kernels change it in place."""
 
 
+class _Record(np.void):
+    """Fields as attributes, ten times as fast as in `np.record`."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+
+def empty_state() -> State:
+    return np.zeros(1, (_Record, STATE))[0]
+
+
 class Window(NamedTuple):
     values: Floats
     """A ring of the latest rows as they came, longer than the window."""

@@ -26,7 +26,9 @@ def require_program(*names):
     for name in names:
         if path := shutil.which(name, path=PATH):
             return path
-    return unavailable(f"{names[0]} is not installed; scripts/test installs it on Debian and Ubuntu")
+    return unavailable(
+        f"{names[0]} is not installed; scripts/test installs it on Debian and Ubuntu"
+    )
 
 
 def run_program(name, *arguments, **options):
