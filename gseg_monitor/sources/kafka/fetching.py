@@ -10,15 +10,25 @@ from kafka.errors import LogTruncationError, OffsetOutOfRangeError
 from gseg_monitor.sources.kafka.checkpoints import Progress
 from gseg_monitor.sources.kafka.clients import TIMEOUT_MS
 from gseg_monitor.sources.kafka.inbox import Fetched
-from gseg_monitor.sources.kafka.member import FETCH_WAIT_MS, Member
+from gseg_monitor.sources.kafka.member import Member
 from gseg_monitor.sources.kafka.shared import Shared
 from gseg_monitor.sources.kafka.tenure import Tenure, partition_name
 from gseg_monitor.sources.kafka.unpacking import Messages
 
 _JOIN_POLL_MS = 500
+_AT_ONCE = 0.05
 _SHORTEST_REST, _LONGEST_REST = 0.02, 0.4
 
 _log = logging.getLogger(__name__)
+
+
+def _fetch_only_when_drained(library: Any) -> None:
+    """While an answer lies unread, the library would ask for the other partitions alone.
+
+    If those are idle, the busy one would then wait until that fetch times out.
+    """
+    create = library._create_fetch_requests
+    library._create_fetch_requests = lambda: {} if library._completed_fetches else create()
 
 
 class Fetcher:
@@ -28,34 +38,37 @@ class Fetcher:
         self._stopping = threading.Event()
         self._placed: dict[Tenure, object] = {}
         """The term in which the consumer was last given each tenure's offset."""
+        _fetch_only_when_drained(member.consumer._fetcher)
 
     def stop(self) -> None:
         self._stopping.set()
         self._shared.wake_fetcher.set()
 
     def run(self) -> None:
-        wake = self._shared.wake_fetcher
-        longest_wait = min(self._shared.options.session_timeout / 4, 2.0)
         rest, answered_early = _SHORTEST_REST, False
         while not self._stopping.is_set():
-            wake.clear()
+            self._shared.wake_fetcher.clear()
             with self._member.turn() as consumer:
                 fetched = self._poll(consumer)
-                requests = list(consumer._fetcher._fetch_futures)
-            if self._member.assigned is None or (fetched and self._shared.unfetched):
+            if self._member.assigned is None:
                 continue
-            polled_at = time.monotonic()
             # A rest lets rows gather, and calms a broker that answers at once with nothing.
-            if fetched or (answered_early and requests):
-                rest = _SHORTEST_REST if fetched else min(1.2 * rest, _LONGEST_REST)
+            rest = min(1.2 * rest, _LONGEST_REST) if answered_early else _SHORTEST_REST
+            if fetched:
+                rest = _SHORTEST_REST
+            if (fetched or answered_early) and not self._shared.unfetched:
                 self._stopping.wait(rest)
-            # Waiting here, and not in `poll`, leaves the consumer free and can be interrupted.
-            for request in requests:
-                request.add_both(lambda _: wake.set())
-            if not self._stopping.is_set():
-                wake.wait(longest_wait)
-            waited_ms = 1000 * (time.monotonic() - polled_at - rest)
-            answered_early = waited_ms < FETCH_WAIT_MS / 10 and any(r.is_done for r in requests)
+            answered_early = self._wait_for_answer() and not fetched
+
+    def _wait_for_answer(self) -> bool:
+        """Whether one came at once. Unlike a wait in `poll`, this leaves the consumer free."""
+        wake, library = self._shared.wake_fetcher, self._member.consumer._fetcher
+        started, requests = time.monotonic(), list(library._fetch_futures)
+        for request in requests:
+            request.add_both(lambda _: wake.set())
+        if not library._completed_fetches and not self._stopping.is_set():
+            wake.wait(min(self._shared.options.session_timeout / 4, 2.0))
+        return any(each.is_done for each in requests) and time.monotonic() - started < _AT_ONCE
 
     def _poll(self, consumer: Any) -> bool:
         """Whether any message came."""

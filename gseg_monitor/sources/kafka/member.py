@@ -15,8 +15,6 @@ from gseg_monitor.sources.kafka.clients import TIMEOUT_MS, connect, version_of
 from gseg_monitor.sources.kafka.options import KafkaSourceOptions
 from gseg_monitor.sources.kafka.unpacking import unpack_fetches_whole
 
-FETCH_WAIT_MS = 1_000
-
 
 class Rebalanced(Exception):
     """The group has moved on, so what was begun under the last assignment is void."""
@@ -114,7 +112,7 @@ def _settings(options: KafkaSourceOptions) -> dict[str, Any]:
         "max_poll_interval_ms": max(session_ms, 60_000) if is_modern else session_ms,
         "heartbeat_interval_ms": min(session_ms // 5, 3_000),
         "metadata_max_age_ms": 30_000,  # New partitions are noticed this soon.
-        "fetch_max_wait_ms": FETCH_WAIT_MS,
+        "fetch_max_wait_ms": 1_000,
         "fetch_max_bytes": 2**21,
         "max_partition_fetch_bytes": 2**20,
         # Enough for a whole fetch. With some left over, the next fetch would ask only for idle

@@ -2,9 +2,10 @@
 
 import base64
 import json
+import time
 
 import pytest
-from kafka import KafkaProducer, TopicPartition
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
 from gseg_monitor.tables.columns import Columns
 from tests.sources.kafka.stand_in import messages, readings
@@ -63,12 +64,12 @@ def test_timestamps_are_used_only_when_asked_for(noida, start, message_time):
     topic = noida.new_topic()
     times = [1_700_000_000.25 + second for second in range(60)]
     with noida.client(KafkaProducer) as producer:
-        for time, (_, _, row) in zip(times, messages(0, 60), strict=True):
-            producer.send(topic, json.dumps(row).encode(), b"a", None, 0, int(1000 * time))
+        for moment, (_, _, row) in zip(times, messages(0, 60), strict=True):
+            producer.send(topic, json.dumps(row).encode(), b"a", None, 0, int(1000 * moment))
     daemon = start(noida, topic, message_time=message_time)
     daemon.wait_for(readings(0, 60))
     tables = [table for batch in daemon.batches for _, table in batch.tables]
-    found = [time for table in tables if table.times is not None for time in table.times]
+    found = [each for table in tables if table.times is not None for each in table.times]
     assert found == (times if message_time else [])
 
 
@@ -110,6 +111,19 @@ def test_a_slow_daemon_shows_as_lag_and_commits_only_what_it_has_stored(noida, s
     daemon.wait_for(readings(0, 25_000))
     assert daemon.source.health.lag_records == 0
     daemon.wait_until(lambda: noida.committed(daemon.options.group, topic)[0] == 25_000)
+
+
+def test_a_broker_that_answers_at_once_is_not_asked_without_pause(noida, start, monkeypatch):
+    moments, poll = [], KafkaConsumer.poll
+
+    def counted(*arguments):
+        moments.append(time.monotonic())
+        return poll(*arguments)
+
+    daemon = start(noida, noida.new_topic()).wait_ready()
+    monkeypatch.setattr(KafkaConsumer, "poll", counted)
+    daemon.wait_until(lambda: len(moments) >= 12, "some polls")
+    assert moments[11] - moments[0] > 0.15
 
 
 def test_records_lost_to_retention_are_counted_and_logged(noida, start, caplog):
