@@ -26,10 +26,7 @@ def measure(graph: str, gap: int, alarms: int, rng: np.random.Generator) -> tupl
         rows += monitor.status.rows
     schedule = Schedule(graph, monitor.settings.window, monitor.settings.chosen_hop)
     print(f"{graph}, one in {gap:,}: {incidents * gap / rows:.2f} of the promise", flush=True)
-    room = math.log(schedule.room)
-    return schedule.formula_log_rate(monitor.status.change_threshold), math.log(
-        incidents / rows
-    ) - room
+    return schedule.formula_log_rate(monitor.status.change_threshold), math.log(incidents / rows)
 
 
 def main() -> None:

@@ -101,10 +101,10 @@ def _absent_features(detector: Detector) -> Flags:
     return np.asarray((counts[gap:] - counts[:-gap] == gap).any(axis=0))
 
 
-def is_dependent(detector: Detector) -> bool:
-    """Whether some feature plainly follows its own past."""
+def persistence(detector: Detector) -> float:
+    """How closely the smoothest feature follows its own past, from 0 to about 1."""
     terms = detector.window.forecast.terms
-    return bool((terms[LAG_1] + terms[LAG_2] > 0.5).any())
+    return float((terms[LAG_1] + terms[LAG_2]).max(initial=0))
 
 
 def _alike(new: Floats, old: Floats) -> bool:

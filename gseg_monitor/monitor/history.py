@@ -21,8 +21,11 @@ BLOCKS = 40
 UNUSUAL = 2.0
 """The size from which a move is no routine: twice the usual in one feature, or less in several."""
 _BLOCKS_TO_EARN_TRUST = 3
-_DEPENDENT_MARGIN = 1.2
-"""No forecast is exact, so residuals are never quite independent."""
+DEPENDENT = 0.5
+_SMOOTH = 0.8
+"""With `DEPENDENT`, bounds on how closely a feature follows its own past."""
+_SMOOTH_MARGIN = 1.2
+"""No forecast of a smooth feature is exact, so its residuals are never quite independent."""
 
 
 class History(NamedTuple):
@@ -152,7 +155,7 @@ def _reached(moves: Floats, one_in: int) -> Floats:
 
 
 def trusted_score(
-    history: History, rows: int, schedule: Schedule, threshold: float, dependent: bool
+    history: History, rows: int, schedule: Schedule, threshold: float, persistence: float
 ) -> float:
     """The score from which a change is an alert whatever its size; infinite on a restless stream.
 
@@ -162,14 +165,15 @@ def trusted_score(
     scores = history.highest_scores[_complete(rows // block_length(schedule.window))]
     scores = np.sort(scores[~np.isnan(scores)])[::-1]
     if len(scores) < _BLOCKS_TO_EARN_TRUST:
-        return math.inf if dependent else threshold
+        return math.inf if persistence > DEPENDENT else threshold
+    smooth = persistence > _SMOOTH
     rank = int(len(scores) / 5 + math.sqrt(len(scores)) / 2 + 1)
-    chance = rank / (len(scores) + 1) / (2 if dependent else 3)
+    chance = rank / (len(scores) + 1) / (2 if smooth else 3)
     allowed = schedule.score_every(block_length(schedule.window) / chance)
     typical = float(scores[rank - 1])
-    if typical > (allowed if dependent else max(allowed, threshold)):
+    if typical > (allowed if smooth else max(allowed, threshold)):
         return math.inf
-    return threshold * max(typical / allowed, _DEPENDENT_MARGIN if dependent else 1)
+    return threshold * max(typical / allowed, _SMOOTH_MARGIN if smooth else 1)
 
 
 def _complete(blocks: int) -> Ints:

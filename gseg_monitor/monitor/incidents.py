@@ -90,7 +90,10 @@ class Incident:
         if now - end >= MIN_SIDE and mean_from(end) + 3 * error < _BACK_FOR_SURE:
             return end
         if signalled is not None and mean_from(signalled) < 0.5:
-            return end
+            # Unless the incident lasted until then, the signal is of some other change.
+            until = likeness.values[offset + first : offset + signalled]
+            if len(until) < MIN_SIDE or until.mean() > 0.5:
+                return end
         # A change is often caught while it is still growing.
         if now - self.last_seen < LONGEST_STRETCH and mean_from(now - 20) > 1:
             self.during = rows.stretch(max(first, now - 20), now)

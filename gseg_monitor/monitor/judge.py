@@ -8,8 +8,8 @@ from gseg_monitor.monitor.announcing import closing_event, opening_event
 from gseg_monitor.monitor.changes import LONGEST_STRETCH, Change, locate
 from gseg_monitor.monitor.events import Event, Severity
 from gseg_monitor.monitor.explanation import largest_effect
-from gseg_monitor.monitor.fitting import Fitter, is_dependent
-from gseg_monitor.monitor.history import trusted_score, update_usual
+from gseg_monitor.monitor.fitting import Fitter, persistence
+from gseg_monitor.monitor.history import DEPENDENT, trusted_score, update_usual
 from gseg_monitor.monitor.incidents import Incident
 from gseg_monitor.monitor.rows import Rows
 from gseg_monitor.monitor.signals import Signal, current_signal
@@ -79,7 +79,7 @@ class Judge:
         update_usual(history, detector.rows, int(state.block_rows), self.fitter.breaks)
         state.trusted_score = (
             trusted_score(
-                history, detector.rows, detector.schedule, threshold, is_dependent(detector)
+                history, detector.rows, detector.schedule, threshold, persistence(detector)
             )
             if detector.settings.routine
             else threshold
@@ -122,7 +122,7 @@ class Judge:
 
     def _locate(self, signal: Signal, guess: int) -> Change:
         stop, earliest = signal.stop or self._detector.rows, max(self.fitter.breaks, default=0)
-        return locate(self._rows, guess, stop, earliest, is_dependent(self._detector))
+        return locate(self._rows, guess, stop, earliest, persistence(self._detector) > DEPENDENT)
 
     def _effect(self, change: Change) -> float:
         values = self._detector.values

@@ -59,7 +59,7 @@ State = Any
 """One record of `STATE`. Kernels change it in place."""
 
 
-class _Record(np.void):
+class _Record(np.void):  # type: ignore[misc]
     """Fields as attributes, ten times as fast as in `np.record`."""
 
     def __getattr__(self, name: str) -> Any:

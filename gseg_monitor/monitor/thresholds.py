@@ -26,7 +26,7 @@ _INTERVAL_SHARE = 0.1
 _LOWEST_SCORE = 2.0
 """The formula holds in the tail only."""
 _SLOPE = 0.88
-_OFFSETS = {"knn": -1.42, "mst": -1.45, "mdp": -1.05}
+_OFFSETS = {"knn": -1.5, "mst": -1.52, "mdp": -1.2}
 """The log of the measured rate, as a line in the formula's; `scripts/calibrate.py` fits them."""
 
 
@@ -54,14 +54,9 @@ class Schedule:
     window: int
     hop: int
 
-    @property
-    def room(self) -> float:
-        """In a short window a group cannot be extreme in as many ways as the formula assumes."""
-        return 1 - 15 / self.window
-
     def log_rate(self, score: float) -> float:
         """The log of how often, per row, the change scan of an unchanged stream gets this high."""
-        return _OFFSETS[self.graph] + _SLOPE * self.formula_log_rate(score) + math.log(self.room)
+        return _OFFSETS[self.graph] + _SLOPE * self.formula_log_rate(score)
 
     def formula_log_rate(self, score: float) -> float:
         regular = self.graph == "mdp"

@@ -19,7 +19,8 @@ def events_with_pages_of(length):
     series = [("errors", {"code": "404"}), ("errors", {"code": "500"}), ("latency", {})]
     queries = {name: name for name, _ in series}
     options = PrometheusOptions(type="prometheus", url="http://127.0.0.1:1", queries=queries)
-    builder, monitor, events = RowBuilder(options, Columns()), Monitor(), []
+    builder, events = RowBuilder(options, Columns()), []
+    monitor = Monitor(false_alarm_every=10**6)
     for start in range(0, len(STEPS), length):
         cut = slice(start, start + length)
         page = Page(STEPS[cut], {name: Answer([], []) for name in queries})
