@@ -81,7 +81,7 @@ def _company(evidence: Floats) -> float:
 
 def _tamed(values: Floats) -> Floats:
     """Without gaps, and with each column's highest and lowest value drawn in to the next."""
-    values = filled(np.where(np.abs(values) < 1e150, values, np.nan))
+    values = filled(np.where(np.abs(values) < 1e100, values, np.nan))
     if len(values) < 3:
         return values
     ordered = np.sort(values, axis=0)

@@ -44,7 +44,7 @@ class Incident:
             event,
             before=rows.stretch(change.baseline, change.start),
             during=during,
-            units=long / np.maximum(change.moves, 1),
+            units=long / np.clip(change.moves, 1, 100),
             shift=change.shift,
             leap_units=np.maximum(short, 2.5 * filled(during.values).std(axis=0)),
             move_units=middle,

@@ -198,7 +198,7 @@ def _remember(state: State, window: Window, values: Floats, time: float) -> None
     row = state.rows
     kept = window.values[row % len(window.values)]
     for feature in range(len(values)):
-        usable = math.fabs(values[feature]) < 1e150  # so that squares stay finite
+        usable = math.fabs(values[feature]) < 1e100  # so that squares stay finite
         kept[feature] = values[feature] if usable else np.nan
         state.missing_cells += not usable
     window.times[row % len(window.times)] = time
