@@ -43,7 +43,8 @@ class Fitter:
         sample, absent = _levelled(detector, self.breaks), _absent_features(detector)
         terms, old_terms = self._terms(sample), detector.window.forecast.terms
         terms[GAIN, absent] = 0
-        wait = len(sample) * (4 if _alike(terms, old_terms) else 1)
+        settled = detector.oldest_kept > 0 and _alike(terms, old_terms)
+        wait = len(sample) * (4 if settled else 1)
         self.due_at = detector.rows + (detector.settings.window // 2 if absent.any() else wait)
         detector.state.wake_at = min(detector.state.wake_at, self.due_at)
         old_terms[:] = terms

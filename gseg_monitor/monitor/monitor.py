@@ -73,18 +73,20 @@ class Monitor:
         )
         self._name, self._key = name, key
         self._counters = (counters,) if isinstance(counters, str) else tuple(counters)
+        self._width: int | None = None
         self._begin(())
 
     def update(self, row: Any, time: Any = None) -> list[Event]:
         """Take one row: a number, a sequence, a dict, a text or a list of edges."""
         if callable(self.settings.metric):
             return self.update_many([row], None if time is None else [time])
-        return self.trace(as_row(row, time)).events
+        return self.trace(self._same_width(as_row(row, time), row)).events
 
     def update_many(self, rows: Any, times: Any = None) -> list[Event]:
         """Take a list, an array or a frame of rows. How they are batched changes no event."""
         if not callable(self.settings.metric) or isinstance(rows, Table):
-            return self.trace(as_table(rows, times)).events
+            first = rows[0] if isinstance(rows, list | tuple) and rows else rows
+            return self.trace(self._same_width(as_table(rows, times), first)).events
         cells = row_objects(rows)
         return self._take(as_table(Table((), np.empty((len(cells), 0))), times), cells).events
 
@@ -154,6 +156,19 @@ class Monitor:
         self._detector = Detector(self.settings, bool(kinds))
         self._rows = Rows(self._detector, Features(self._counters), objects)
         self._judge = Judge(self._rows, self._name, self._key)
+
+    def _same_width(self, table: Table, given: Any) -> Table:
+        """Cells without names are matched by place, so a row of another length is a mistake."""
+        by_place = isinstance(given, list | tuple | np.ndarray) and table.names[:1] == ("x0",)
+        if by_place and len(table) and self.settings.metric != "precomputed":
+            width = len(table.names) + len(table.categories)
+            if self._width not in (None, width):
+                raise InputError(
+                    f"row {self._detector.rows} has {width} cells, but earlier rows had "
+                    f"{self._width}; give dicts if columns come and go"
+                )
+            self._width = width
+        return table
 
     def _take(self, table: Table, cells: Sequence[Any] | None) -> Trace:
         trace = Trace([], np.full(len(table), np.nan), np.empty(len(table)))

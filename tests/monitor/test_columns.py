@@ -98,3 +98,13 @@ def test_a_broken_relation_is_named():
     first = alerts(rows)[0].features[0]
     assert (first.aspect, first.name, first.partner) == ("relation", "x0", "x1")
     assert first.before > 0.9 > -0.5 > first.after
+
+
+@pytest.mark.parametrize("row", [[1.0, 2.0], np.zeros(4)])
+def test_a_row_of_another_length_is_refused(row):
+    monitor = gm.Monitor()
+    monitor.update_many(noise(5, 3))
+    with pytest.raises(gm.InputError, match=r"row 5 has . cells, but earlier rows had 3"):
+        monitor.update(row)
+    monitor.update([1.0, None, 3.0])
+    assert monitor.status.rows == 6
