@@ -54,6 +54,17 @@ def locate(rows: Rows, guess: int, stop: int, earliest: int, drifting: bool) -> 
     return Change(baseline, start, stop, region, likeness.separation, shift, moves)
 
 
+def has_passed(rows: Rows, change: Change, stop: int) -> bool:
+    """Whether the rows from `stop` on are more like those before the change than those in it."""
+    before, during = (
+        rows.stretch(change.baseline, change.start),
+        rows.stretch(change.start, change.stop),
+    )
+    since = rows.stretch(stop, min(rows.detector.rows, stop + LONGEST_STRETCH))
+    distances = rows.distances([before, during, since], rows.units(SPANS[1]))
+    return bool(Likeness.of(distances, len(before), len(during)).values[-len(since) :].mean() < 0.5)
+
+
 def _sharp_step(rows: Rows, first: int, stop: int) -> int | None:
     """The row at which features leapt, and stayed, much farther than they usually move."""
     latest = rows.stretch(first - 2, stop)

@@ -37,6 +37,13 @@ class Fitter:
         self.breaks = [*(old for old in self.breaks if old > forgotten), max([row, *self.breaks])]
         self.due_at = min(self.due_at, detector.rows + max(detector.settings.window // 4, 30))
 
+    def recentre(self, row: int) -> None:
+        """On the rows from `row` on. Residuals that stayed to one side would pass for jumps."""
+        detector = self.rows.detector
+        if detector.settings.metric != "cosine":
+            level = medians(detector.values(max(row, detector.oldest_kept), detector.rows))
+            np.copyto(detector.window.forecast.terms[CENTRE], level, where=~np.isnan(level))
+
     def refit(self) -> None:
         """Fit anew, and rebuild the window so that all its rows are on the new scale."""
         detector = self.rows.detector

@@ -16,6 +16,7 @@ from gseg_monitor.monitor.thresholds import MIN_SIDE
 
 _BACK_FOR_SURE = 0.35
 """Without a signal, the newest rows' likeness must lie three standard errors below this."""
+_FAR_BACK = 300
 
 
 @dataclass(slots=True)
@@ -60,7 +61,8 @@ class Incident:
         if rows.detector.rows - first < MIN_SIDE:
             return None
         end = self._leap_back(rows, first)
-        if end is None and (signalled is not None or not self.adrift):
+        young = rows.detector.rows - self.last_seen < 2 * LONGEST_STRETCH
+        if end is None and (not self.adrift or (young and signalled is not None)):
             end = self._likeness_regained(rows, first, signalled)
         return None if end is None or self._went_elsewhere(rows, end) else end
 
@@ -78,26 +80,39 @@ class Incident:
 
     def _likeness_regained(self, rows: Rows, first: int, signalled: int | None) -> int | None:
         now = rows.detector.rows
-        distances = rows.distances([self.before, self.during, rows.stretch(first, now)], self.units)
-        likeness = Likeness.of(distances, len(self.before), len(self.during))
-        offset = len(self.before) + len(self.during) - first
+        likeness, offset, end = self._follow(rows, first)
 
         def mean_from(row: int) -> float:
             return float(likeness.values[offset + max(row, first) :].mean())
 
-        end = likeness.split(offset + first, offset + now - 2, -1)[0] - offset
         error = (likeness.variance / (now - end)) ** 0.5
-        if now - end >= MIN_SIDE and mean_from(end) + 3 * error < _BACK_FOR_SURE:
-            return end
+        if (
+            not self.adrift
+            and now - end >= MIN_SIDE
+            and mean_from(end) + 3 * error < _BACK_FOR_SURE
+        ):
+            if end > first + 1:
+                return end
+            # It came back unnoticed, before the rows that were looked at.
+            earlier = max(self.event.change_index, rows.detector.oldest_kept, now - _FAR_BACK) + 2
+            return self._follow(rows, earlier)[2] if earlier < first else end
         if signalled is not None and mean_from(signalled) < 0.5:
             # Unless the incident lasted until then, the signal is of some other change.
-            until = likeness.values[offset + first : offset + signalled]
-            if len(until) < MIN_SIDE or until.mean() > 0.5:
+            until = likeness.values[offset + first : offset + max(signalled, first)]
+            if until.mean() > 0.5 if len(until) else first <= self.last_seen:
                 return end
         # A change is often caught while it is still growing.
         if now - self.last_seen < LONGEST_STRETCH and mean_from(now - 20) > 1:
             self.during = rows.stretch(max(first, now - 20), now)
         return None
+
+    def _follow(self, rows: Rows, first: int) -> tuple[Likeness, int, int]:
+        """The likeness of the rows from `first` on, a row's place in it, and the likeliest end."""
+        now = rows.detector.rows
+        distances = rows.distances([self.before, self.during, rows.stretch(first, now)], self.units)
+        likeness = Likeness.of(distances, len(self.before), len(self.during))
+        offset = len(self.before) + len(self.during) - first
+        return likeness, offset, likeness.split(offset + first, offset + now - 2, -1)[0] - offset
 
     def _went_elsewhere(self, rows: Rows, end: int) -> bool:
         """Whether features left their old level at `end`, or went far past it."""

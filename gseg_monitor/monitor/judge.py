@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from gseg_monitor.monitor.announcing import closing_event, opening_event
-from gseg_monitor.monitor.changes import LONGEST_STRETCH, Change, locate
+from gseg_monitor.monitor.changes import LONGEST_STRETCH, Change, has_passed, locate
 from gseg_monitor.monitor.events import Event, Severity
 from gseg_monitor.monitor.explanation import largest_effect
 from gseg_monitor.monitor.fitting import Fitter, persistence
@@ -108,6 +108,8 @@ class Judge:
         if signal.alert_from is None:
             return self._note_routine(signal)
         change = self._locate(signal, signal.alert_from)
+        if signal.stop and not has_passed(self._rows, change, signal.stop):
+            signal = replace(signal, stop=None)  # The best interval is only a part of the change.
         ongoing = self.open and change.start <= self.open[-1].last_seen + _SAME_DISTURBANCE
         if ongoing:
             self.open[-1].last_seen = detector.rows
@@ -164,6 +166,7 @@ class Judge:
         detector, state = self._detector, self._detector.state
         self._routine = None
         self.fitter.note_break(row)
+        self.fitter.recentre(row)
         state.since, state.move_size, state.quiet_until = max(row + 1, state.since), 0, 0
         state.change_score = state.interval_score = 0
         # The first two rows still carry the step in their residuals.
