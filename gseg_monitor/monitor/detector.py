@@ -25,6 +25,11 @@ def rows_kept(window: int) -> int:
     return max(3 * window, 600)
 
 
+def _from_ring(ring: Floats, rows: Ints) -> Floats:
+    """NumPy's own wrap mode subtracts lap by lap, which gets slower as the stream gets longer."""
+    return ring.take(rows % len(ring), axis=0)
+
+
 class Detector:
     def __init__(self, settings: Settings, with_given: bool = False) -> None:
         self.settings = settings
@@ -54,10 +59,10 @@ class Detector:
         return max(self.rows - len(self.window.values), 0)
 
     def values(self, start: int, stop: int) -> Floats:
-        return self.window.values.take(np.arange(start, stop), axis=0, mode="wrap")
+        return _from_ring(self.window.values, np.arange(start, stop))
 
     def times(self, start: int, stop: int) -> Floats:
-        return self.window.times.take(np.arange(start, stop), mode="wrap")
+        return _from_ring(self.window.times, np.arange(start, stop))
 
     def advance(self, values: Floats, times: Floats, scores: Floats, done: int) -> int:
         """Take rows until they end or `state.stopped`, and return how many are now done."""
@@ -87,7 +92,7 @@ class Detector:
             )
         if anew:
             lags = np.maximum([oldest - 2, oldest - 1], 0)
-            start_from(self.window.forecast, self.window.values.take(lags, axis=0, mode="wrap"))
+            start_from(self.window.forecast, _from_ring(self.window.values, lags))
         sliding.refill(self.state, self.window, self._neighbours, self._trees, anew)
 
     def widen(self, features: int, zeros: list[int]) -> None:
