@@ -17,11 +17,6 @@ def kernel(function: _Function) -> _Function:
     return _compile(function)
 
 
-def summing_kernel(function: _Function) -> _Function:
-    """A kernel whose sums may be reordered so that they vectorise. NaN keeps its meaning."""
-    return _compile(function, fastmath={"reassoc", "contract"})
-
-
 def lean_kernel(function: _Function) -> _Function:
     """A kernel that neither allocates nor returns an array, and so counts no references."""
     return _compile(function, _nrt=False)

@@ -5,7 +5,6 @@
 It starts the tests' Apache Kafka. Run it on a quiet machine.
 """
 
-import argparse
 import queue
 import sys
 import tempfile
@@ -16,7 +15,15 @@ from typing import Any
 
 import numpy as np
 import orjson
-from benchmark_daemon import FEATURES, START, Daemon, local_webhook, monitor_speed, noise
+from benchmark_daemon import (
+    FEATURES,
+    START,
+    Daemon,
+    local_webhook,
+    monitor_speed,
+    noise,
+    parse_arguments,
+)
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
 from gseg_monitor.arrays import Floats
@@ -135,12 +142,7 @@ SECTIONS: dict[str, Callable[[Path, Broker, float], None]] = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}")
-    parser.add_argument("--scale", type=float, default=1.0, help="the share of the full size")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.sections) - SECTIONS.keys():
-        parser.error(f"no such section: {', '.join(sorted(unknown))}")
+    arguments = parse_arguments(__doc__, SECTIONS)
     with tempfile.TemporaryDirectory() as folder, ApacheKafka(Path(folder)) as broker:
         for name in arguments.sections or SECTIONS:
             SECTIONS[name](Path(folder), broker, arguments.scale)

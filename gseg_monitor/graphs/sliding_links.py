@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gseg_monitor.arrays import Ints, ShortInts
-from gseg_monitor.compiled import inner_kernel, kernel
+from gseg_monitor.compiled import inner_kernel, lean_kernel
 
 VACANT = -1
 
@@ -78,7 +78,7 @@ def drop_oldest(links: Links, slot: int) -> None:
     links.rows[slot] = VACANT
 
 
-@kernel
+@lean_kernel
 def add_edges(links: Links, edges: ShortInts, amount: int) -> None:
     for edge in range(len(edges)):
         add_weight(links, edges[edge, 0], edges[edge, 1], amount)

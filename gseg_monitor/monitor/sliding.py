@@ -10,7 +10,7 @@ import numpy as np
 
 from gseg_monitor.arrays import Floats, Ints, ShortInts
 from gseg_monitor.compiled import inner_kernel, lean_kernel
-from gseg_monitor.graphs.sliding_links import VACANT, Links, add_weight, drop_oldest
+from gseg_monitor.graphs.sliding_links import VACANT, Links, add_edges, drop_oldest
 from gseg_monitor.graphs.sliding_neighbours import Neighbours, add_neighbour_row
 from gseg_monitor.graphs.sliding_trees import SlidingTrees, add_row, drop_row, list_edges
 from gseg_monitor.graphs.ties import pair_priority
@@ -221,7 +221,7 @@ def _enter(
     links, space = window.links, window.space
     slot = row % len(links.rows)
     if trees is not None:
-        _count_tree_edges(trees, links, -1)
+        add_edges(links, trees.edges[: trees.edges[-1, 0]], -1)
         drop_row(trees.forest, trees.keys, slot)
     if neighbours is not None and links.rows[slot] != VACANT:
         drop_oldest(links, slot)
@@ -238,13 +238,7 @@ def _enter(
         _write_keys(trees.keys, links.rows, slot, space.distance_bits, state.seed)
         add_row(trees.forest, trees.keys, slot)
         trees.edges[-1, 0] = list_edges(trees.forest, trees.edges)
-        _count_tree_edges(trees, links, 1)
-
-
-@inner_kernel
-def _count_tree_edges(trees: Trees, links: Links, amount: int) -> None:
-    for edge in range(trees.edges[-1, 0]):
-        add_weight(links, trees.edges[edge, 0], trees.edges[edge, 1], amount)
+        add_edges(links, trees.edges[: trees.edges[-1, 0]], 1)
 
 
 @inner_kernel
