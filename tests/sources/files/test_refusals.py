@@ -16,6 +16,7 @@ from gseg_monitor.tables.limits import MAX_COLUMNS, MAX_RECORD_BYTES
 from tests.support.reading import read_file
 
 MINUTES = "time,a\n" + "".join(f"01/02/2024 10:{i:02},{i % 7}.5\n" for i in range(60))
+CUT_GZIP = gzip.compress(MINUTES.encode(), mtime=0)[:-20]  # a time would get into the test's id
 WIDE = range(MAX_COLUMNS + 1)
 
 
@@ -29,7 +30,7 @@ WIDE = range(MAX_COLUMNS + 1)
         (np.random.default_rng(0).bytes(20_000), {}, "binary"),
         (b"PK\x03\x04 and so on", {}, "Excel workbook"),
         (b"PAR1 and so on", {}, "Parquet file is damaged"),
-        (gzip.compress(MINUTES.encode())[:-20], {"date_order": "day-first"}, "end too early"),
+        (CUT_GZIP, {"date_order": "day-first"}, "end too early"),
         (b"\x1f\x8b and so on", {}, "gzip data are damaged"),
         ("давление,b\n0.5,1.5\n".encode("cp1251"), {}, "--encoding"),
         (MINUTES, {}, "'01/02/2024 10:00' in column 'time' .* --date-order"),
