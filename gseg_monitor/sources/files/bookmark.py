@@ -43,6 +43,11 @@ class Bookmark:
         return content
 
 
+def first_bytes(file: BinaryIO) -> bytes:
+    """Unpacked, and as many as tell one file from another."""
+    return Content(file).read_exactly(_SPAN)
+
+
 def ends_alike(file: BinaryIO, size: int, original: BinaryIO) -> bool:
     """Whether the `size` bytes of `file` end as those at the start of `original` do."""
     start = max(0, size - _SPAN)

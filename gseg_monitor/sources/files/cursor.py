@@ -3,11 +3,13 @@
 import errno
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from gseg_monitor.sources.files.bookmark import Bookmark
+from gseg_monitor.sources.files.bookmark import Bookmark, first_bytes
 from gseg_monitor.sources.files.content import Content
+from gseg_monitor.sources.files.file_format import UnreadableFile
 from gseg_monitor.sources.files.listing import Entry, Status
 from gseg_monitor.sources.files.parser import Parser
 
@@ -69,6 +71,11 @@ class Cursor:
         return not self.problem and (self.is_present or self.file is not None)
 
     @property
+    def is_deleted(self) -> bool:
+        """Whether the file lives on only because it is open."""
+        return self.file is not None and not os.fstat(self.file.fileno()).st_nlink
+
+    @property
     def has_news(self) -> bool:
         has_rows_left = self.is_unfinished and self.whole_rows is not None
         return self.is_readable and self.status.size > 0 and (has_rows_left or not self.at_end)
@@ -94,6 +101,11 @@ class Cursor:
             return False
         self.path, self.is_present, self._checked = entry.path, True, entry.status
         return True
+
+    def begins_like(self, entry: Entry) -> bool:
+        with suppress(OSError, UnreadableFile), entry.path.open("rb", buffering=0) as file:
+            return first_bytes(file) == first_bytes(self.open())
+        return False
 
     def refresh(self) -> bool:
         """Whether the open file has changed since it was last seen."""

@@ -1,6 +1,5 @@
 """Which of the files that a path stands for is which, as they are renamed, copied and packed."""
 
-import os
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -62,16 +61,17 @@ class Tracker:
     def scan(self) -> None:
         started = time.thread_time()
         entries = list_files(self._path)
-        others = self._claim_same_files(entries)
+        paths = {entry.path for entry in entries}
+        others = self._claim_same_files(entries, paths)
         self._scan_cost, self._scanned_at = time.thread_time() - started, time.monotonic()
+        self._leave_to_rotations(others)
         # A file that is open but no longer listed must end before another can stand in for it.
         self._is_stale = any(cursor.has_news and not cursor.is_present for cursor in self.cursors)
         if not self._is_stale:
-            paths = {entry.path for entry in entries}
-            others = [e for e in others if not _is_being_packed(e, paths) and not self._adopt(e)]
-            is_new = {entry: self._is_new(entry) for entry in others}
-            new = [entry for entry in others if is_new[entry] and not _is_copy(entry, paths)]
-            self._add(new, [entry for entry in others if not is_new[entry]])
+            others = [e for e in others if not (_is_being_packed(e, paths) or _is_copy(e, paths))]
+            others = [entry for entry in others if not self._adopt(entry)]
+            new = [entry for entry in others if self._is_new(entry)]
+            self._add(new, [entry for entry in others if not self._is_new(entry)])
         self._tidy()
         for cursor in self.cursors[-_MOST_OPEN:]:
             if cursor.is_present:
@@ -88,7 +88,7 @@ class Tracker:
         for cursor in self.cursors:
             cursor.close()
 
-    def _claim_same_files(self, entries: Sequence[Entry]) -> list[Entry]:
+    def _claim_same_files(self, entries: Sequence[Entry], paths: set[Path]) -> list[Entry]:
         """Returns the entries that no cursor claimed."""
         unclaimed: dict[int, Entry] = {}
         for entry in entries:  # Of several links to one file, the name that was asked for counts.
@@ -97,12 +97,23 @@ class Tracker:
         for cursor in self.cursors:
             same = unclaimed.get(cursor.status.identity)
             cursor.is_present = False
-            if same and cursor.claim(same):
+            # The inode of a file that was closed may have gone to a copy with the same header.
+            is_doubtful = same and cursor.file is None and same.status != cursor.status
+            if same and not (is_doubtful and _is_copy(same, paths)) and cursor.claim(same):
                 del unclaimed[same.status.identity]
                 self.release(cursor)
             elif same:
                 cursor.lose()
         return list(unclaimed.values())
+
+    def _leave_to_rotations(self, others: Sequence[Entry]) -> None:
+        """Read a deleted file from its rotation, if older rotations have to come before it."""
+        for cursor in self.cursors:
+            if cursor.has_news and cursor.is_deleted:
+                rotations = (e for e in others if e.path != base_of(e.path) == cursor.origin)
+                unread = [entry for entry in rotations if self._is_new(entry)]
+                if any(cursor.begins_like(entry) for entry in unread[1:]):
+                    cursor.lose()
 
     def _adopt(self, entry: Entry) -> bool:
         gone = (cursor for cursor in self.cursors if not cursor.is_present and not cursor.is_fresh)
@@ -138,8 +149,7 @@ class Tracker:
     def _tidy(self) -> None:
         gone = [cursor for cursor in self.cursors if not cursor.is_present]
         for cursor in gone:
-            is_done = cursor.file and not (cursor.has_news or cursor.is_unfinished)
-            if is_done and not os.fstat(cursor.open().fileno()).st_nlink:
+            if cursor.is_deleted and not (cursor.has_news or cursor.is_unfinished):
                 cursor.close()  # Its disk space is not freed while it is open.
         forgotten = [cursor for cursor in gone[:-_MOST_GONE] if not cursor.is_unfinished]
         for cursor in forgotten:

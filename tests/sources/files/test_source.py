@@ -175,6 +175,32 @@ def test_no_step_of_copying_truncating_and_packing_repeats_a_row(watch, path, pa
     watcher.expect(14)
 
 
+@pytest.mark.parametrize("header", [HEADER, ""])
+def test_a_file_that_was_copied_and_then_packed_between_two_looks(watch, path, header):
+    watcher = watch(path)
+    watcher.expect(10)
+    path.rename(path.with_name("m.csv.3"))
+    path.write_text(header)
+    watcher.expect(10)
+    append(path, lines(10, 12))
+    shutil.copy(path, path.with_name("m.csv.2"))
+    path.write_text(header + lines(12, 14))
+    pack(old := path.rename(path.with_name("m.csv.1")))
+    old.unlink()
+    path.write_text(header + lines(14, 16))
+    watcher.expect(16)
+
+
+def test_a_copy_on_the_inode_of_a_file_that_had_only_its_header(path):
+    watcher = Watcher(path, restarts=True)
+    path.write_text(HEADER)
+    watcher.look()
+    copy = path.rename(path.with_name("m.csv.1"))
+    for file in (path, copy):
+        file.write_text(HEADER + lines(0, 3))
+    watcher.expect(3)
+
+
 def test_rows_that_only_the_copy_has_are_not_lost(watch, path):
     watcher = watch(path)
     watcher.expect(10)
@@ -224,13 +250,14 @@ def test_looks_at_random_moments_of_writing_and_rotating(watch, path, seed):
     rng = random.Random(seed)
     watcher = watch(path.parent / rng.choice(["m.csv", "m.csv*", "*.csv"]))
     watcher.expect(rows := 10)
+    attention = rng.choice([0.05, 0.15, 0.3, 0.6])
 
     def stamp(file):
         """The file system's clock is too coarse for steps that follow each other this fast."""
         os.utime(file, ns=(time.time_ns(),) * 2)
 
     def maybe_look():
-        if rng.random() < 0.3:
+        if rng.random() < attention:
             watcher.look()
 
     for _ in range(5):
