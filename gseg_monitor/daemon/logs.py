@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
+from gseg_monitor.escapes import visible
 from gseg_monitor.tables.rejections import Rejection
 
 REJECTIONS_A_MINUTE = 100
@@ -49,7 +50,7 @@ class _TextFormatter(logging.Formatter):
         lines = [f"{_moment(record)} {record.levelname.lower():7} {_message(record)}"]
         if record.exc_info:
             lines += ["  " + line for line in self.formatException(record.exc_info).split("\n")]
-        return "\n".join(map(_printable, lines))
+        return "\n".join(map(visible, lines))
 
 
 class _JsonFormatter(logging.Formatter):
@@ -71,7 +72,3 @@ def _message(record: logging.LogRecord) -> str:
 def _moment(record: logging.LogRecord) -> str:
     moment = datetime.fromtimestamp(record.created, UTC)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

@@ -138,17 +138,15 @@ class Runner:
             except Exception as error:
                 return error
             self._source_error = None
-            self._log_health(pipeline.source.health.problem)
+            self._log_health(pipeline.source.health)
             pipeline.handle(items)
         return None
 
-    def _log_health(self, problem: str | None) -> None:
-        if problem != self._logged_problem:
-            self._logged_problem = problem
-            if problem is None:
-                _log.info(f"monitor {self.options.name}: the source can be read now")
-            else:
-                _log.warning(f"monitor {self.options.name}: {problem}")
+    def _log_health(self, health: Health) -> None:
+        if health.problem != self._logged_problem:
+            self._logged_problem = health.problem
+            log = _log.warning if health.problem and not health.is_starting else _log.info
+            log(f"monitor {self.options.name}: {health.problem or 'the source can be read now'}")
 
 
 def _load_kernels(settings: Settings) -> None:

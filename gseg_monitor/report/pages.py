@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from gseg_monitor import __version__
+from gseg_monitor.escapes import visible
 from gseg_monitor.monitor.summary import told_apart
 from gseg_monitor.report import wording
 from gseg_monitor.report.strips import HEIGHT
@@ -18,7 +19,7 @@ from gseg_monitor.report.timeline import timeline
 
 def render(template: str, **values: object) -> str:
     page = _environment().get_template(template).render(values)
-    return wording.visible(page, keep="\n\t")
+    return visible(page, keep="\n\t")
 
 
 @cache

@@ -1,21 +1,13 @@
 """How numbers, times and users' text are written, in pages and in the terminal alike."""
 
 import math
-import re
 from datetime import UTC, datetime, timedelta
 
 from gseg_monitor.monitor.events import Feature, Time
 from gseg_monitor.monitor.summary import told_apart
 
-# Control characters, lone surrogates, and the marks that reverse the direction of text.
-_UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNITS = (("d", 86_400), ("h", 3_600), ("min", 60))
-
-
-def visible(text: str, keep: str = "") -> str:
-    """`text` with characters that would act, and not show, written as escapes."""
-    return _UNSAFE.sub(lambda hit: hit[0] if hit[0] in keep else ascii(hit[0])[1:-1], text)
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,17 +1,16 @@
 """Events as JSON and as words. Names come from users' data, so every line is made safe here."""
 
-import unicodedata
 from datetime import datetime
 
 import orjson
 
+from gseg_monitor.escapes import visible
 from gseg_monitor.monitor.events import Event, Feature, Time
 from gseg_monitor.sinks.sink import Notice
 
 _FEATURES_SHOWN = 5
 _NAME_BYTES = 120
 _ASPECT_WORDS = {"level": "", "spread": " spread", "relation": " correlation with "}
-_DIRECTION_MARKS = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")
 
 
 def event_json(notice: Notice, **more: str | None) -> bytes:
@@ -29,7 +28,7 @@ def clip(text: str, limit: int) -> str:
 
 def one_line(text: str, limit: int) -> str:
     """Line breaks and other controls are spelled out, so that a name cannot forge a line."""
-    return clip("".join(ascii(c)[1:-1] if _is_control(c) else c for c in text[: limit + 1]), limit)
+    return clip(visible(text[: limit + 1]), limit)
 
 
 def stream_name(event: Event) -> str:
@@ -48,13 +47,6 @@ def details(event: Event) -> list[str]:
         when += f", ended at {_moment(event.end_time, event.end_index)}"
     moves = [_move(feature) for feature in event.features[:_FEATURES_SHOWN]]
     return [when, *moves, f"Score {_number(event.score)}, threshold {_number(event.threshold)}"]
-
-
-def _is_control(character: str) -> bool:
-    return (
-        unicodedata.category(character) in ("Cc", "Zl", "Zp")
-        or unicodedata.bidirectional(character) in _DIRECTION_MARKS
-    )
 
 
 def _moment(time: Time | None, index: int) -> str:

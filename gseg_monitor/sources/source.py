@@ -38,6 +38,8 @@ class Health:
     lag_seconds: float | None = None
     lost_records: int = 0
     """Records that were gone before they could be read, since the source was opened."""
+    is_starting: bool = False
+    """Whether `problem` is only the wait that every start has."""
 
 
 @dataclass(frozen=True, slots=True)

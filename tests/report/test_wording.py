@@ -1,5 +1,6 @@
 import pytest
 
+from gseg_monitor.escapes import visible
 from gseg_monitor.monitor.events import Feature
 from gseg_monitor.report import wording
 
@@ -9,7 +10,7 @@ def test_a_p_value_too_small_for_a_float_is_still_written():
 
 
 def test_characters_that_would_act_are_shown_as_escapes():
-    assert wording.visible("é\x1b[2J\n\u202e\ud800中") == r"é\x1b[2J\n\u202e\ud800中"
+    assert visible("é\x1b[2J\n\u202e\ud800中") == r"é\x1b[2J\n\u202e\ud800中"
 
 
 @pytest.mark.parametrize(

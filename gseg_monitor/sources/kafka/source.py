@@ -105,6 +105,7 @@ class KafkaSource:
             shared.problem or joining or self._dead_letter_problem,
             lag_records=None if shared.problem or joining else shared.unfetched + shared.inbox.rows,
             lost_records=shared.lost_records,
+            is_starting=not (shared.problem or shared.has_joined),
         )
 
     def wake(self) -> None:
