@@ -23,7 +23,8 @@ from scipy.spatial.distance import cdist
 
 import gseg_monitor as gm
 from gseg_monitor.arrays import Floats
-from gseg_monitor.graphs.sliding_neighbours import _next_key
+from gseg_monitor.graphs.sliding_links import empty_links
+from gseg_monitor.graphs.sliding_neighbours import _mend, empty_neighbours
 from gseg_monitor.monitor.space import _add_squares_in_fours, empty_space
 
 EXAMPLE = Path(__file__).parent.parent / "config" / "file.yaml"
@@ -102,14 +103,14 @@ def vectors() -> None:
     """Cached kernels cannot be inspected, so these two are compiled again."""
     loops = {
         "distance loop": (_add_squares_in_fours, (empty_space(200, 8, None, False),), "fmul"),
-        "neighbour search": (_next_key, (np.zeros(200, np.int32), 0, 1), "sub"),
+        "neighbour search": (_mend, (empty_neighbours(200, 0), empty_links(200), 0), "sub"),
     }
     for name, (loop, arguments, operation) in loops.items():
         fresh = numba.njit(loop.py_func)
         fresh(*arguments)
         code = fresh.inspect_llvm(fresh.signatures[0])
-        lanes = max(map(int, re.findall(rf"{operation}[a-z ]* <(\d+) x", code)), default=1)
-        print(f"{name}: {lanes} numbers an instruction")
+        shapes = sorted(set(re.findall(rf"{operation}[a-z ]* <(\d+ x \w+)>", code)))
+        print(f"{name}: vectors of {', '.join(shapes) or 'one number'}")
 
 
 def commands() -> None:

@@ -58,8 +58,8 @@ def count_newest(links: Links, slot: int) -> None:
         weight = np.int32(weights[other])
         degrees[other] += weight
         forward[other] += weight
-        degree += weight
-        squares += weight * weight
+        degree = np.int32(degree + weight)  # Left to itself, numba sums in 64 bits.
+        squares = np.int32(squares + weight * weight)
     degrees[slot] = degree
     links.squares[0] += squares
 

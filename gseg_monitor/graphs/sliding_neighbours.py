@@ -16,6 +16,9 @@ from gseg_monitor.graphs.sliding_links import VACANT, Links, add_weight, count_n
 from gseg_monitor.graphs.ties import pair_priorities, pair_priority
 
 _FAR = 2**31 - 1
+_UPWARDS, _DOWNWARDS = np.int32(0), np.int32(-1)
+_KEYS_A_PASS = 32
+"""Of a vectorised search. Rows of keys are padded to this, which spares a second loop."""
 
 
 class Neighbours(NamedTuple):
@@ -30,7 +33,8 @@ class Neighbours(NamedTuple):
     inverses: ShortInts
     offsets: ShortInts
     pending: ShortInts
-    """Scratch space."""
+    found: ShortInts
+    """With `pending`, scratch space."""
 
 
 def empty_neighbours(window: int, seed: int) -> Neighbours:
@@ -41,7 +45,7 @@ def empty_neighbours(window: int, seed: int) -> Neighbours:
         return np.full(window, value, np.int32)
 
     return Neighbours(
-        keys=np.full((window, window), _FAR, np.int32),
+        keys=np.full((window, window + -window % _KEYS_A_PASS), _FAR, np.int32),
         reach=column(-1),
         counts=column(0),
         codes=codes[:window].astype(np.int32),
@@ -50,6 +54,7 @@ def empty_neighbours(window: int, seed: int) -> Neighbours:
         inverses=column(1),
         offsets=column(0),
         pending=np.zeros(window + 1, np.int32),
+        found=column(0),
     )
 
 
@@ -66,21 +71,21 @@ def add_neighbour_row(
     own, weights, mask = keys[slot], links.weights[slot], np.int32(len(graph.slots) - 1)
     # Each loop does one thing, so that all but the exchange of the column vectorise.
     reach[slot], code, factors, offsets = -1, graph.codes[slot], graph.factors, graph.offsets
-    for other in range(len(own)):
+    for other in range(len(reach)):
         own[other] = distance_bits[other] & ~mask | factors[other] * code + offsets[other] & mask
-    for other in range(len(own)):
+    for other in range(len(reach)):
         pending[other], keys[other, np.uintp(slot)] = keys[other, np.uintp(slot)], own[other]
-    for other in range(len(own)):
+    for other in range(len(reach)):
         weights[other] = own[other] <= reach[other]
         counts[other] += np.int32(own[other] <= reach[other]) - (pending[other] <= reach[other])
 
     factor, offset, codes, rows = factors[slot], offsets[slot], graph.codes, links.rows
-    for other in range(len(own)):
+    for other in range(len(reach)):
         key = np.int32(distance_bits[other] & ~mask | factor * codes[other] + offset & mask)
         own[other] = np.int32(_FAR) if rows[other] == VACANT else key
     own[slot] = _FAR
     own_reach = np.int32(_reach_of(own, k))
-    for other in range(len(own)):
+    for other in range(len(reach)):
         weights[other] += own[other] <= own_reach
     reach[slot], counts[slot] = own_reach, k
     count_newest(links, slot)
@@ -103,7 +108,8 @@ def _reach_of(keys: ShortInts, k: int) -> int:
     """A number that exactly `k` of the keys do not exceed."""
     if k == 0:
         return -1
-    low, high = _next_key(keys, 0, 1), _next_key(keys, _FAR - 1, -1)
+    low = _next_key(keys, np.int32(0), _UPWARDS)
+    high = _next_key(keys, np.int32(_FAR - 1), _DOWNWARDS)
     while True:
         middle = np.int32((low + high) >> 1)
         count = np.int32(0)
@@ -120,29 +126,40 @@ def _reach_of(keys: ShortInts, k: int) -> int:
 @inner_kernel
 def _mend(graph: Neighbours, links: Links, k: int) -> None:
     """Bring every row back to `k` neighbours."""
-    reach, counts, pending = graph.reach, graph.counts, graph.pending
+    reach, counts, pending, found = graph.reach, graph.counts, graph.pending, graph.found
+    for each in range(len(counts)):
+        found[each] = (counts[each] != k) & (links.rows[each] != VACANT)
     waiting = 0
     for each in range(len(counts)):  # Listing them without a branch spares mispredictions.
         pending[np.uintp(waiting)] = each
-        waiting += (counts[each] != k) & (links.rows[each] != VACANT)
+        waiting += found[each]
     mask = len(graph.slots) - 1
-    for place in range(waiting):
-        slot = np.uintp(pending[place])
-        while counts[slot] != k:
+    while waiting:
+        # All searches come first, so that the processor can overlap them.
+        for place in range(waiting):
+            slot = np.uintp(pending[place])
+            way = np.int32(np.int32(k - counts[slot]) >> 31)  # Downwards from too many.
+            found[place] = _next_key(graph.keys[slot], np.int32(reach[slot] + 1 + way), way)
+        listed, waiting = waiting, 0
+        for place in range(listed):
+            slot, key = np.uintp(pending[place]), found[place]
             step = 1 if counts[slot] < k else -1
-            key = _next_key(graph.keys[slot], reach[slot] + (step > 0), step)
             reach[slot] = key - (step < 0)
             counts[slot] += step
             code = (key - graph.offsets[slot]) * graph.inverses[slot] & mask
             add_weight(links, pending[place], graph.slots[np.uintp(code)], step)
+            pending[np.uintp(waiting)] = slot
+            waiting += counts[slot] != k
 
 
 @inner_kernel
-def _next_key(keys: ShortInts, start: int, step: int) -> int:
-    """The first key met from `start`, upwards or downwards. Those behind wrap around."""
-    flip = np.int32(0 if step > 0 else -1)
-    origin = np.int32(start ^ flip)
+def _next_key(keys: ShortInts, start: np.int32, way: np.int32) -> int:
+    """The first key met from `start`. Flipping every bit turns the order round.
+
+    One 64-bit operand would halve the numbers in each vector.
+    """
+    origin = np.int32(start ^ way)
     least = np.uint32(0xFFFFFFFF)
-    for other in range(len(keys)):
-        least = min(least, np.uint32((keys[other] ^ flip) - origin))
-    return start + step * int(least)
+    for other in range(len(keys)):  # Those behind wrap around.
+        least = min(least, np.uint32(np.int32(keys[other] ^ way) - origin))
+    return int(np.int32(origin + least) ^ way)

@@ -9,7 +9,7 @@ import numpy as np
 from gseg_monitor.arrays import Floats
 from gseg_monitor.graphs.terms import network_edges, term_frequencies
 from gseg_monitor.monitor.events import Aspect, Feature
-from gseg_monitor.monitor.statistics import filled
+from gseg_monitor.monitor.statistics import filled, quantile
 from gseg_monitor.tables.table import Network, Table
 
 MAX_FEATURES = 10
@@ -74,9 +74,7 @@ def _numbers(before: Table, after: Table, usual: Floats | None) -> Iterator[_Evi
 
 def _company(evidence: Floats) -> float:
     """A bonus for an aspect in which most features moved a little."""
-    return (
-        float(np.clip(2 * (np.quantile(evidence, 0.4) - 0.5), 0, 2)) if len(evidence) > 3 else 0.0
-    )
+    return min(max(2 * quantile(evidence, 0.4) - 1, 0), 2) if len(evidence) > 3 else 0.0
 
 
 def _tamed(values: Floats) -> Floats:

@@ -136,10 +136,9 @@ def update_usual(history: History, rows: int, block_rows: int, breaks: Sequence[
     moves = history.largest_moves[_complete(blocks)]
     near = {(row + lag) // block_rows for row in breaks for lag in (0, 2 * SPANS[-1])}
     calm = [block not in near for block in range(blocks - len(moves), blocks)]
-    usual = _reached(moves, 10)
+    usual, common = _reached(moves, 10, 5)
     if any(calm) and not all(calm):
-        most = 3 * _reached(moves[calm], 10)
-        usual = np.clip(most, _reached(moves, 5), usual)
+        usual = np.clip(3 * _reached(moves[calm], 10)[0], common, usual)
     # A feature that moves farther the longer one waits is drifting, and may well drift faster.
     growth = np.divide(usual[1:], usual[:-1], out=np.ones_like(usual[1:]), where=usual[:-1] > 0)
     usual[1:] *= np.maximum(growth, 1)
@@ -147,10 +146,10 @@ def update_usual(history: History, rows: int, block_rows: int, breaks: Sequence[
     history.usual[:] = usual * (1.1 + 1 / len(moves))
 
 
-def _reached(moves: Floats, one_in: int) -> Floats:
+def _reached(moves: Floats, *one_in: int) -> Floats:
     """Counting only the blocks in which the feature moved, so that rare spikes are usual too."""
-    rank = np.count_nonzero(moves, axis=0) // one_in
-    reached: Floats = np.take_along_axis(np.sort(moves, axis=0)[::-1], rank[None], axis=0)[0]
+    ranks = (moves != 0).sum(axis=0) // np.array(one_in)[:, None, None]
+    reached: Floats = np.take_along_axis(np.sort(moves, axis=0)[::-1], ranks, axis=0)
     return reached
 
 

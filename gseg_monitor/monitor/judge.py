@@ -35,6 +35,8 @@ class Judge:
         self._routine: Event | None = None
         """The last `info` event, while its change is within the scan's reach."""
         self._check_at = _NEVER
+        self._usual_basis: object = None
+        """All that the usual moves depend on, as it was when they were last worked out."""
 
     def review(self) -> list[Event]:
         """Called whenever the compiled loop has stopped."""
@@ -76,7 +78,10 @@ class Judge:
     def _consult_history(self) -> None:
         detector, state = self._detector, self._detector.state
         history, threshold = detector.window.history, float(state.change_threshold)
-        update_usual(history, detector.rows, int(state.block_rows), self.fitter.breaks)
+        basis = detector.rows // state.block_rows, self.fitter.breaks, history.usual.shape
+        if basis != self._usual_basis:
+            update_usual(history, detector.rows, int(state.block_rows), self.fitter.breaks)
+            self._usual_basis = basis
         state.trusted_score = (
             trusted_score(
                 history, detector.rows, detector.schedule, threshold, persistence(detector)

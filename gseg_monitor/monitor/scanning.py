@@ -32,15 +32,22 @@ class Scanner(NamedTuple):
     """By group size: what turns a count, less its mean, into its share of the threshold."""
     shares: Singles
     share_bits: ShortInts
+    """The same memory as integers. Like all that follows, it is scratch space."""
+    totals: ShortInts
+    """By group size: the weight inside the group, and the sum of its degrees."""
     forward: ShortInts
-    """With `shares` and the same memory as integers, scratch space."""
 
 
 def empty_scanner(window: int) -> Scanner:
     sizes = (3, window // 2 + 1)
-    gains, shares = np.zeros(sizes, np.float32), np.zeros(sizes, np.float32)
+    shares = np.zeros(sizes, np.float32)
     return Scanner(
-        np.zeros(sizes), gains, shares, shares.view(np.int32), np.zeros(window, np.int32)
+        skews=np.zeros(sizes),
+        gains=np.zeros(sizes, np.float32),
+        shares=shares,
+        share_bits=shares.view(np.int32),
+        totals=np.zeros((2, sizes[1]), np.int32),
+        forward=np.zeros(window, np.int32),
     )
 
 
@@ -139,15 +146,14 @@ def best_group(
     """
     n = int(sums.n)
     sizes = min(longest, scanner.gains.shape[1] - 1, n - MIN_SIDE) + 1
-    _sum_backwards(forward, stop, scanner.shares[_INSIDE], sizes)
-    _sum_backwards(links.degrees, stop, scanner.shares[_CENTRAL], sizes)
+    _sum_backwards(forward, links.degrees, stop, scanner.totals, sizes)
     _standardise(scanner, sums, sizes)
     best = best_way = 0
     for way in range(3):
         # The bits of positive floats order as integers, whose maximum vectorises.
         bits, highest = scanner.share_bits[way], np.int32(0)
         for size in range(sizes):
-            highest = max(highest, bits[size])
+            highest = np.int32(max(highest, bits[size]))
         if highest > best:
             best, best_way = int(highest), way
     if not best:
@@ -161,13 +167,16 @@ def best_group(
 
 
 @inner_kernel
-def _sum_backwards(counts: ShortInts, stop: int, sums: Singles, sizes: int) -> None:
-    """`sums[size]` becomes the total over that many rows before row `stop`."""
-    slot, total = stop % len(counts), 0
+def _sum_backwards(
+    forward: ShortInts, degrees: ShortInts, stop: int, totals: ShortInts, sizes: int
+) -> None:
+    """`totals[:, size]` become the sums of both counts over that many rows before row `stop`."""
+    slot, weight, degree = stop % len(degrees), 0, 0
     for size in range(1, sizes):
-        slot = (slot if slot else len(counts)) - 1
-        total += counts[np.uintp(slot)]
-        sums[size] = total
+        slot = (slot if slot else len(degrees)) - 1
+        weight += forward[np.uintp(slot)]
+        degree += degrees[np.uintp(slot)]
+        totals[0, np.uintp(size)], totals[1, np.uintp(size)] = weight, degree
 
 
 @inner_kernel
@@ -179,12 +188,13 @@ def _standardise(scanner: Scanner, sums: CentredSums, sizes: int) -> None:
     mean_degree, per_pair = np.float32(2 * sums.weight / n), np.float32(sums.weight / (n - 1))
     per_other = np.float32(1 / (n - 2))
     inside, central, outlying = shares[_INSIDE], shares[_CENTRAL], shares[_OUTLYING]
+    weights, degrees = scanner.totals[0], scanner.totals[1]
     inside_gains, central_gains, outlying_gains = gains[_INSIDE], gains[_CENTRAL], gains[_OUTLYING]
     for size in range(sizes):
-        rows, degree = np.float32(np.int32(size)), central[size]
+        rows, degree = np.float32(np.int32(size)), np.float32(degrees[size])
         expected = (rows - np.float32(1)) * per_other * (degree - per_pair * rows)
         excess = (degree - mean_degree * rows) * per_degree
-        inside[size] = (inside[size] - expected) * per_inside * inside_gains[size]
+        inside[size] = (np.float32(weights[size]) - expected) * per_inside * inside_gains[size]
         central[size] = excess * central_gains[size]
         outlying[size] = -excess * outlying_gains[size]
 

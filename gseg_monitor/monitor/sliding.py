@@ -4,6 +4,7 @@ The loop runs until something needs a decision, which `Monitor` takes in plain P
 """
 
 import math
+from operator import itemgetter, setitem
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,16 +60,12 @@ State = Any
 """One record of `STATE`. Kernels change it in place."""
 
 
-class _Record(np.void):  # type: ignore[misc]
-    """Fields as attributes, ten times as fast as in `np.record`."""
+def _field(name: str) -> property:
+    return property(itemgetter(name), lambda record, value: setitem(record, name, value))
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return self[name]
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        self[name] = value
+_Record = type("_Record", (np.void,), {name: _field(name) for name in STATE.names or ()})
+"""Fields as attributes, many times as fast as in `np.record`."""
 
 
 def empty_state() -> State:
