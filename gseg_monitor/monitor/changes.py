@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gseg_monitor.arrays import Floats
-from gseg_monitor.monitor.history import SPANS, UNUSUAL
+from gseg_monitor.monitor.history import SPANS
 from gseg_monitor.monitor.likeness import Likeness
 from gseg_monitor.monitor.rows import Rows, scaled
 from gseg_monitor.monitor.statistics import medians
 from gseg_monitor.monitor.thresholds import MIN_SIDE
 
 LONGEST_STRETCH = 60
+_SHARP = 2.0
+"""A leap of so many usual moves fixes the row of a change."""
 _FAINT = 0.1
 """Where likeness varies more than this, the graph may know the place better."""
 
@@ -73,7 +75,7 @@ def _sharp_step(rows: Rows, first: int, stop: int) -> int | None:
     points = scaled([latest], units, np.inf)
     leaps = np.abs(steps_at_each_row(points)).min(axis=0)
     sizes = np.log(np.maximum(leaps, 1)).sum(axis=1)
-    if not len(sizes) or sizes.max() < np.log(UNUSUAL):
+    if not len(sizes) or sizes.max() < np.log(_SHARP):
         return None
     return first + int(np.argmax(sizes >= 0.75 * sizes.max()))
 

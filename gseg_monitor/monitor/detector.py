@@ -121,6 +121,7 @@ class Detector:
             "latest": history.latest,
             "smoothed": history.smoothed,
             "usual": history.usual,
+            "unheard_of": history.unheard_of,
             "largest_moves": history.largest_moves,
             "highest_scores": history.highest_scores,
         }

@@ -18,8 +18,8 @@ from gseg_monitor.monitor.thresholds import Schedule
 SPANS = (2, 8, 32)
 """The rows on each side of a move."""
 BLOCKS = 40
-UNUSUAL = 2.0
-"""The size from which a move is no routine: twice the usual in one feature, or less in several."""
+UNUSUAL = 2.5
+"""The size from which a move is no routine: this ratio to the usual, or less in several."""
 _BLOCKS_TO_EARN_TRUST = 3
 DEPENDENT = 0.5
 _SMOOTH = 0.8
@@ -36,6 +36,8 @@ class History(NamedTuple):
     moves: Floats
     """The latest, by span and feature."""
     usual: Floats
+    unheard_of: Floats
+    """Well beyond every move remembered. On an even stream that is less than `UNUSUAL` asks."""
     largest_moves: Floats
     """A ring of blocks; one more than `BLOCKS`, for the block being filled."""
     highest_scores: Floats
@@ -47,6 +49,7 @@ def empty_history(features: int) -> History:
         smoothed=np.full((2 * SPANS[-1], features), np.nan),
         moves=np.zeros((len(SPANS), features)),
         usual=np.full((len(SPANS), features), np.inf),
+        unheard_of=np.full((len(SPANS), features), np.inf),
         largest_moves=np.zeros((BLOCKS + 1, len(SPANS), features)),
         highest_scores=np.full(BLOCKS + 1, np.nan),
     )
@@ -71,6 +74,7 @@ def record_row(
             for feature in range(len(values)):
                 history.largest_moves[block, level, feature] = 0
     _smooth(history, values, row)
+    _record_strays(history, row, history.largest_moves[block, 0])
     largest, largest_span = 0.0, 0
     for level in range(len(SPANS)):
         span = SPANS[level]
@@ -79,12 +83,15 @@ def record_row(
         moves, usual = history.moves[level], history.usual[level]
         record = history.largest_moves[block, level]
         _measure_moves(history.smoothed, row, span, moves)
-        size = 1.0
+        size, least = 1.0, 1.0
         for feature in range(len(values)):
             if moves[feature] > record[feature]:
                 record[feature] = moves[feature]
             if moves[feature] > usual[feature]:
                 size *= min(moves[feature] / usual[feature], 1e3)
+            if moves[feature] > history.unheard_of[level, feature]:
+                least = UNUSUAL
+        size = max(size, least)
         if size > largest and row - 2 * span >= since:
             largest, largest_span = size, span
     return largest, largest_span
@@ -102,6 +109,16 @@ def _smooth(history: History, values: Floats, row: int) -> None:
             a = b = c
         latest[0, feature], latest[1, feature] = b, c
         smoothed[feature] = max(min(a, b), min(max(a, b), c))
+
+
+@inner_kernel
+def _record_strays(history: History, row: int, record: Floats) -> None:
+    """A stray row is no move, but where they are common, two in a row are no news."""
+    smoothed = history.smoothed[row % len(history.smoothed)]
+    for feature in range(len(record)):
+        move = abs(history.latest[0, feature] - smoothed[feature]) / SPANS[0]
+        if move > record[feature]:
+            record[feature] = move
 
 
 @inner_kernel
@@ -141,9 +158,11 @@ def update_usual(history: History, rows: int, block_rows: int, breaks: Sequence[
         usual = np.clip(3 * _reached(moves[calm], 10)[0], common, usual)
     # A feature that moves farther the longer one waits is drifting, and may well drift faster.
     growth = np.divide(usual[1:], usual[:-1], out=np.ones_like(usual[1:]), where=usual[:-1] > 0)
-    usual[1:] *= np.maximum(growth, 1)
+    bars = np.array([usual, moves.max(axis=0)])
+    bars[:, 1:] *= np.maximum(growth, 1)
     # A short history has seen less of what is usual.
-    history.usual[:] = usual * (1.1 + 1 / len(moves))
+    history.usual[:] = bars[0] * (1.1 + 1 / len(moves))
+    history.unheard_of[:] = bars[1] * (1.5 + 4 / len(moves))
 
 
 def _reached(moves: Floats, *one_in: int) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from gseg_monitor.arrays import Floats
 from gseg_monitor.monitor.changes import LONGEST_STRETCH, Change, steps_at_each_row
 from gseg_monitor.monitor.events import Event
-from gseg_monitor.monitor.history import SPANS, UNUSUAL
+from gseg_monitor.monitor.history import SPANS
 from gseg_monitor.monitor.likeness import Likeness
 from gseg_monitor.monitor.rows import Rows, Stretch, scaled
 from gseg_monitor.monitor.statistics import filled, medians
@@ -17,6 +17,8 @@ from gseg_monitor.monitor.thresholds import MIN_SIDE
 _BACK_FOR_SURE = 0.35
 """Without a signal, the newest rows' likeness must lie three standard errors below this."""
 _FAR_BACK = 300
+_ASTRAY = 3.0
+"""A feature that lands so many usual moves from its old level has not come back."""
 
 
 @dataclass(slots=True)
@@ -70,13 +72,15 @@ class Incident:
         """Where the features leapt back as far as they had leapt, wherever they have drifted."""
         leap = self.shift / self.leap_units
         leapt = np.abs(leap) > 1.5
-        if not leapt.any() or np.abs(leap).max() < UNUSUAL:
+        if not leapt.any():
             return None
         latest = rows.stretch(first - 2, rows.detector.rows)
         points, leap = scaled([latest], self.leap_units, np.inf)[:, leapt], leap[leapt]
         back = np.array(steps_at_each_row(points)) + leap
-        misses = np.linalg.norm(back, axis=2).max(axis=0) / np.linalg.norm(leap)
-        return first + int(misses.argmin()) if misses.min() < 0.4 else None
+        _, middle, worst = np.sort(np.linalg.norm(back, axis=2), axis=0) / np.linalg.norm(leap)
+        best = int(worst.argmin())
+        # One of the three steps may owe more to noise, but a stray row misses wholly in one.
+        return first + best if middle[best] < 0.4 and worst[best] < 0.55 else None
 
     def _likeness_regained(self, rows: Rows, first: int, signalled: int | None) -> int | None:
         now = rows.detector.rows
@@ -125,7 +129,7 @@ class Incident:
         astray = np.minimum(np.abs(is_now - was + shift), np.abs(is_now))
         astray = np.minimum(astray, np.abs(is_now - was))
         astray[(was * is_now > 0) & (np.abs(is_now) < np.abs(was))] = 0
-        return bool(astray.max(initial=0) > max(1.5 * UNUSUAL, np.abs(was).max(initial=0) / 2))
+        return bool(astray.max(initial=0) > max(_ASTRAY, np.abs(was).max(initial=0) / 2))
 
     def to_dict(self) -> dict[str, Any]:
         parts = {field.name: getattr(self, field.name) for field in fields(self)}

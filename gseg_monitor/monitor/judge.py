@@ -22,6 +22,8 @@ _WINDOWS_OPEN = 10
 """For so long an incident's end is watched for."""
 _CRITICAL = 4.0
 """A feature that moves this many times as far as usual makes an alert critical."""
+_LONGEST_PAUSE = LONGEST_STRETCH - 10
+"""The end of an open incident must fall within the rows looked at next."""
 _NEVER = 2**62
 
 
@@ -65,6 +67,7 @@ class Judge:
             "open": [incident.to_dict() for incident in self.open],
             "routine": self._routine and self._routine.to_dict(),
             "breaks": self.fitter.breaks,
+            "passed": self.fitter.passed,
             "refit_at": self.fitter.due_at,
             "check_at": self._check_at,
         }
@@ -73,7 +76,7 @@ class Judge:
         self.open = [Incident.from_dict(incident) for incident in stored["open"]]
         self._routine = stored["routine"] and Event.from_dict(stored["routine"])
         self.fitter.breaks, self.fitter.due_at = stored["breaks"], stored["refit_at"]
-        self._check_at = stored["check_at"]
+        self.fitter.passed, self._check_at = stored["passed"], stored["check_at"]
 
     def _consult_history(self) -> None:
         detector, state = self._detector, self._detector.state
@@ -104,6 +107,7 @@ class Judge:
             # An earlier incident takes later ones with it only at a step of its own.
             if end is not None and (incident is self.open[-1] or end > first_row + 1):
                 ended, self.open = self.open[place:], self.open[:place]
+                self.fitter.note_passed(incident.event.change_index, end)
                 self._start_afresh(end)
                 return [closing_event(self._rows, each.event, end) for each in ended]
         return []
@@ -144,8 +148,8 @@ class Judge:
         age = now - self.open[-1].last_seen if self.open else _NEVER
         if age < 2 * self._window or signal.alert_from is not None:
             pause = self._window // 8
-        else:  # The end of an open incident must fall within the rows looked at next.
-            pause = min(self._window // 2, LONGEST_STRETCH - 10 if self.open else _NEVER)
+        else:
+            pause = min(self._window // 2, _LONGEST_PAUSE if self.open else _NEVER)
         self._detector.state.quiet_until = now + pause
         if self._routine or age < self._window // 2:
             return []
@@ -163,6 +167,7 @@ class Judge:
             self.open = [*self.open[1 - _MOST_OPEN :], Incident.of(event, self._rows, change)]
         else:
             self.fitter.note_break(change.start)
+            self.fitter.note_passed(change.start, signal.stop)
         self._start_afresh(signal.stop or change.start)
         return event
 

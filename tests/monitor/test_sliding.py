@@ -150,6 +150,7 @@ def test_interval_score_equals_enumeration():
 
 def test_largest_moves_equal_plain_means_of_medians():
     rows = noise(400, 3).cumsum(axis=0)
+    rows[250, 0] += 50
     medians = np.median([np.roll(rows, lag, axis=0) for lag in range(3)], axis=0)
     history = watching(rows)._detector.window.history
     for level, span in enumerate(SPANS):
@@ -159,4 +160,6 @@ def test_largest_moves_equal_plain_means_of_medians():
             for row in range(200, 300)
             if row % max(span // 4, 1) == 0
         ]
+        if span == SPANS[0]:
+            moves += list((rows[199:299] - medians[200:300]) / span)
         assert np.allclose(history.largest_moves[2, level], np.abs(moves).max(axis=0))
