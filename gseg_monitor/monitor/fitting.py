@@ -21,6 +21,7 @@ from gseg_monitor.monitor.statistics import medians
 _TIE_EFFECT = 1.9
 """Chance edges among equal rows hide the skew of a count, but not its tail. Measured on flags."""
 _FEWEST_CALM_ROWS = 100
+_SHORTEST_STRETCH = 20
 _INDICATOR_GAIN = 1.5
 """However rare a category is, a row that has it differs by about one standard deviation."""
 
@@ -31,12 +32,6 @@ class Fitter:
     due_at: int
     breaks: list[int] = field(default_factory=list)
     """Where alerts began and ended, as far back as the history reaches."""
-    passed: list[list[int]] = field(default_factory=list)
-    """The start and end of each incident that is over, while its rows are kept."""
-
-    def note_passed(self, start: int, end: int) -> None:
-        oldest = self.rows.detector.oldest_kept
-        self.passed = [*(span for span in self.passed if span[1] > oldest), [start, end]]
 
     def note_break(self, row: int) -> None:
         detector = self.rows.detector
@@ -55,7 +50,8 @@ class Fitter:
         """Fit anew, and rebuild the window so that all its rows are on the new scale."""
         detector = self.rows.detector
         sample, absent = _levelled(detector, self.breaks), _absent_features(detector)
-        terms, old_terms = self._terms(self._without_passed(sample)), detector.window.forecast.terms
+        calm = _calm_rows(sample, [row - detector.oldest_kept for row in self.breaks])
+        terms, old_terms = self._terms(calm), detector.window.forecast.terms
         terms[GAIN, absent] = 0
         settled = detector.oldest_kept > 0 and _alike(terms, old_terms)
         wait = len(sample) * (4 if settled else 1)
@@ -74,13 +70,6 @@ class Fitter:
         """Whether a feature in use has gone, so that the graph may show no more than the gap."""
         detector = self.rows.detector
         return bool(detector.window.forecast.terms[GAIN, _absent_features(detector)].any())
-
-    def _without_passed(self, sample: Floats) -> Floats:
-        """A forecast fitted to a noisy incident would not suit the calm rows that follow it."""
-        first, calm = self.rows.detector.oldest_kept, np.ones(len(sample), bool)
-        for start, end in self.passed:
-            calm[max(start - first, 0) : max(end - first, 0)] = False
-        return sample[calm] if calm.sum() >= _FEWEST_CALM_ROWS else sample
 
     def _terms(self, sample: Floats) -> Floats:
         rows, settings = self.rows, self.rows.detector.settings
@@ -145,6 +134,22 @@ def _levelled(detector: Detector, breaks: Sequence[int]) -> Floats:
             stretch = sample[start - first : stop - first]
             stretch += np.nan_to_num(level - medians(stretch))
     return sample
+
+
+def _calm_rows(sample: Floats, breaks: Sequence[int]) -> Floats:
+    """Without the stretches in which most features were over twice as rough as in the latest.
+
+    They would outweigh the rest, and the forecast would leave its dependence in the residuals.
+    """
+    edges = sorted({0, *(row for row in breaks if 0 < row < len(sample) - _SHORTEST_STRETCH)})
+    if len(edges) == 1:
+        return sample
+    steps, calm = np.abs(np.diff(sample, axis=0, prepend=sample[:1])), np.ones(len(sample), bool)
+    latest = medians(steps[edges[-1] :])
+    for start, stop in pairwise(edges):
+        rougher = (medians(steps[start:stop]) > 2 * latest) & (latest > 0)
+        calm[start:stop] = 2 * rougher.sum() <= len(rougher)
+    return sample[calm] if calm.sum() >= _FEWEST_CALM_ROWS else sample
 
 
 def _rows_in(duration: str, detector: Detector) -> float:

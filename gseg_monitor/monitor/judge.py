@@ -67,7 +67,6 @@ class Judge:
             "open": [incident.to_dict() for incident in self.open],
             "routine": self._routine and self._routine.to_dict(),
             "breaks": self.fitter.breaks,
-            "passed": self.fitter.passed,
             "refit_at": self.fitter.due_at,
             "check_at": self._check_at,
         }
@@ -76,7 +75,7 @@ class Judge:
         self.open = [Incident.from_dict(incident) for incident in stored["open"]]
         self._routine = stored["routine"] and Event.from_dict(stored["routine"])
         self.fitter.breaks, self.fitter.due_at = stored["breaks"], stored["refit_at"]
-        self.fitter.passed, self._check_at = stored["passed"], stored["check_at"]
+        self._check_at = stored["check_at"]
 
     def _consult_history(self) -> None:
         detector, state = self._detector, self._detector.state
@@ -107,7 +106,6 @@ class Judge:
             # An earlier incident takes later ones with it only at a step of its own.
             if end is not None and (incident is self.open[-1] or end > first_row + 1):
                 ended, self.open = self.open[place:], self.open[:place]
-                self.fitter.note_passed(incident.event.change_index, end)
                 self._start_afresh(end)
                 return [closing_event(self._rows, each.event, end) for each in ended]
         return []
@@ -167,7 +165,6 @@ class Judge:
             self.open = [*self.open[1 - _MOST_OPEN :], Incident.of(event, self._rows, change)]
         else:
             self.fitter.note_break(change.start)
-            self.fitter.note_passed(change.start, signal.stop)
         self._start_afresh(signal.stop or change.start)
         return event
 

@@ -129,6 +129,21 @@ def test_past_incidents_do_not_make_the_stream_deaf(background):
     assert [e.change_index for e in alerts(rows) if e.kind == "change"] == list(starts)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_noisy_incident_leaves_no_trail_of_alerts_on_a_smooth_stream(seed):
+    rows = 0.3 * noise(2000, 3, seed).cumsum(axis=0)
+    rows[900:1100] += 6 * noise(200, 3, seed + 99)
+    starts = [event.change_index for event in alerts(rows) if event.kind == "change"]
+    assert starts[0] == pytest.approx(900, abs=15)
+    assert starts[-1] < 1115
+
+
+def test_on_an_even_stream_a_move_beyond_all_records_alerts():
+    rows = 2 * (np.arange(5000)[:, None] % 140 < 70) + 0.1 * noise(5000, 1)
+    rows[4515:] += 4.5
+    assert [span for span in spans(alerts(rows)) if span[1] > 1500] == [("change", 4515, None)]
+
+
 def test_events_carry_times_and_evidence_as_json():
     rows = noise(900)
     rows[700:750] += 5
