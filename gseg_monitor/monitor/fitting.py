@@ -49,9 +49,11 @@ class Fitter:
     def refit(self) -> None:
         """Fit anew, and rebuild the window so that all its rows are on the new scale."""
         detector = self.rows.detector
-        sample, absent = _levelled(detector, self.breaks), _absent_features(detector)
-        calm = _calm_rows(sample, [row - detector.oldest_kept for row in self.breaks])
-        terms, old_terms = self._terms(calm), detector.window.forecast.terms
+        sample = detector.values(detector.oldest_kept, detector.rows)
+        breaks = [row - detector.oldest_kept for row in self.breaks]
+        _level(sample, breaks)
+        terms, old_terms = self._terms(_calm_rows(sample, breaks)), detector.window.forecast.terms
+        absent = _absent_features(detector)
         terms[GAIN, absent] = 0
         settled = detector.oldest_kept > 0 and _alike(terms, old_terms)
         wait = len(sample) * (4 if settled else 1)
@@ -123,17 +125,17 @@ def _alike(new: Floats, old: Floats) -> bool:
     return bool(same_lags.all() and (np.abs(new[GAIN] - old[GAIN]) <= 0.25 * old[GAIN]).all())
 
 
-def _levelled(detector: Detector, breaks: Sequence[int]) -> Floats:
-    """The rows kept, without the steps at known changes, which would pass for dependence."""
-    first, rows = detector.oldest_kept, detector.rows
-    sample = detector.values(first, rows)
-    edges = sorted({first, rows, *(row for row in breaks if first < row < rows)})
-    if len(edges) > 2:
-        level = medians(sample[edges[-2] - first :])
-        for start, stop in pairwise(edges[:-1]):
-            stretch = sample[start - first : stop - first]
-            stretch += np.nan_to_num(level - medians(stretch))
-    return sample
+def _stretch_starts(breaks: Sequence[int], before: int) -> list[int]:
+    return sorted({0, *(row for row in breaks if 0 < row < before)})
+
+
+def _level(sample: Floats, breaks: Sequence[int]) -> None:
+    """Take out the steps at known changes, which would pass for dependence."""
+    starts = _stretch_starts(breaks, len(sample))
+    if len(starts) > 1:
+        level = medians(sample[starts[-1] :])
+        for start, stop in pairwise(starts):
+            sample[start:stop] += np.nan_to_num(level - medians(sample[start:stop]))
 
 
 def _calm_rows(sample: Floats, breaks: Sequence[int]) -> Floats:
@@ -141,12 +143,12 @@ def _calm_rows(sample: Floats, breaks: Sequence[int]) -> Floats:
 
     They would outweigh the rest, and the forecast would leave its dependence in the residuals.
     """
-    edges = sorted({0, *(row for row in breaks if 0 < row < len(sample) - _SHORTEST_STRETCH)})
-    if len(edges) == 1:
+    starts = _stretch_starts(breaks, len(sample) - _SHORTEST_STRETCH)
+    if len(starts) == 1:
         return sample
     steps, calm = np.abs(np.diff(sample, axis=0, prepend=sample[:1])), np.ones(len(sample), bool)
-    latest = medians(steps[edges[-1] :])
-    for start, stop in pairwise(edges):
+    latest = medians(steps[starts[-1] :])
+    for start, stop in pairwise(starts):
         rougher = (medians(steps[start:stop]) > 2 * latest) & (latest > 0)
         calm[start:stop] = 2 * rougher.sum() <= len(rougher)
     return sample[calm] if calm.sum() >= _FEWEST_CALM_ROWS else sample

@@ -114,7 +114,8 @@ def _smooth(history: History, values: Floats, row: int) -> None:
 @inner_kernel
 def _record_strays(history: History, row: int, record: Floats) -> None:
     """A stray row is no move, but where they are common, two in a row are no news."""
-    smoothed = history.smoothed[row % len(history.smoothed)]
+    last = len(history.smoothed) - 1
+    smoothed = history.smoothed[row & last]
     for feature in range(len(record)):
         move = abs(history.latest[0, feature] - smoothed[feature]) / SPANS[0]
         if move > record[feature]:
@@ -158,11 +159,12 @@ def update_usual(history: History, rows: int, block_rows: int, breaks: Sequence[
         usual = np.clip(3 * _reached(moves[calm], 10)[0], common, usual)
     # A feature that moves farther the longer one waits is drifting, and may well drift faster.
     growth = np.divide(usual[1:], usual[:-1], out=np.ones_like(usual[1:]), where=usual[:-1] > 0)
-    bars = np.array([usual, moves.max(axis=0)])
-    bars[:, 1:] *= np.maximum(growth, 1)
+    allowance, record = np.maximum(growth, 1), moves.max(axis=0)
+    usual[1:] *= allowance
+    record[1:] *= allowance
     # A short history has seen less of what is usual.
-    history.usual[:] = bars[0] * (1.1 + 1 / len(moves))
-    history.unheard_of[:] = bars[1] * (1.5 + 4 / len(moves))
+    history.usual[:] = usual * (1.1 + 1 / len(moves))
+    history.unheard_of[:] = record * (1.5 + 4 / len(moves))
 
 
 def _reached(moves: Floats, *one_in: int) -> Floats:
