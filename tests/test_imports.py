@@ -13,11 +13,11 @@ import pytest
 ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "gseg_monitor"
 LAYERS = [
-    *("common", "compiled", "tables", "graphs", "scans", "monitor"),
-    *("network", "sources", "sinks", "report", "daemon", "cli"),
+    *("common", "compiled", "tables", "graphs", "scans", "annotations", "monitor"),
+    *("comparison", "situations", "network", "sources", "sinks", "report", "daemon", "cli"),
 ]
 # Numba's cache of compiled kernels is the one file that they may cause to be written.
-PURE_LAYERS = ["tables", "graphs", "scans", "monitor"]
+PURE_LAYERS = ["tables", "graphs", "scans", "annotations", "monitor", "comparison", "situations"]
 IMPURE_MODULES = {
     *("asyncio", "glob", "http", "httpx", "kafka", "logging", "os", "pathlib", "pickle"),
     *("prometheus_client", "shutil", "socket", "sqlite3", "ssl", "subprocess", "tempfile"),

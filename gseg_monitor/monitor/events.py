@@ -22,6 +22,9 @@ Reason = Literal[
     "too_small",
     "too_short",
     "filtered",
+    "planned",
+    "warm_up",
+    "useless",
     "recovered",
     "accepted",
 ]
@@ -75,6 +78,17 @@ class Feature:
 
 
 @dataclass(frozen=True, slots=True)
+class Example:
+    """An earlier change that makes a new one routine."""
+
+    index: int
+    time: Time | None
+    feature: str
+    change: float
+    """How far the feature moved then, with its sign, in the user's units."""
+
+
+@dataclass(frozen=True, slots=True)
 class Event:
     """A change that has begun, grown more severe, or ended."""
 
@@ -99,6 +113,16 @@ class Event:
     end_time: Time | None = None
     reason: Reason | None = None
     """Why this is or is not an alert. None in an event that was stored without one."""
+    examples: tuple[Example, ...] = ()
+    """For a routine change, the earlier ones that it is like."""
+    deploy: str | None = None
+    """The text or version of the deploy that the change follows."""
+    annotation: str | None = None
+    """The id of the annotation that kept this from being an alert, or that ended its incident."""
+    situation: str | None = None
+    """Shared by alerts that began together, in any stream."""
+    origin: str | None = None
+    """The key of the stream in which the situation likeliest began."""
 
     @property
     def is_alert(self) -> bool:
@@ -120,6 +144,7 @@ class Event:
         return _as_dict(self) | {
             "region": list(self.region),
             "features": [feature.to_dict() for feature in self.features],
+            "examples": [_as_dict(example) for example in self.examples],
             "ending": self.ending,
         }
 
@@ -129,10 +154,11 @@ class Event:
         features = tuple(map(Feature.from_dict, fields["features"]))
         own = _own_fields(cls, fields)
         own.update(region=tuple(fields["region"]), features=features)
+        own.update(examples=tuple(Example(**each) for each in fields.get("examples", ())))
         return cls(**own)
 
 
-def _as_dict(record: Feature | Event) -> dict[str, Any]:
+def _as_dict(record: Feature | Example | Event) -> dict[str, Any]:
     """`dataclasses.asdict` copies every value, which takes many times as long."""
     return {name: getattr(record, name) for name in record.__slots__}
 

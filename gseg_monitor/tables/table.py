@@ -11,6 +11,8 @@ from gseg_monitor.common.arrays import Floats, Ints
 Key = str | None
 """Names a stream. None when the input is not split."""
 Network = Sequence[tuple[str, str]]
+VERSION = "(version)"
+"""The category that holds the release behind each row. A new value is a deploy, and no feature."""
 _Cell = TypeVar("_Cell")
 
 

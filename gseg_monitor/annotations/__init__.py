@@ -1,0 +1,1 @@
+"""What people know: deploys, planned work, and whether an alert was right."""

@@ -1,0 +1,1 @@
+"""Joins alerts that began together, and names their likeliest origin."""
