@@ -44,7 +44,9 @@ class Supervisor:
             self._view = LiveView(self._services)
             self._server: Server | None = None
             if config.listen is not None:
-                self._server = Server(config.listen, self._view, config.max_metric_keys, config.web)
+                self._server = Server(
+                    config.listen, self._view, config.max_metric_keys, config.web, config.status_url
+                )
                 parts.callback(self._server.close)
             where = f"; status at {config.web.scheme}://{config.listen}" if config.listen else ""
             _log.info(f"gseg-monitor {__version__} keeps its state in {config.state_dir}{where}")
@@ -69,7 +71,7 @@ class Supervisor:
             config = load_config(path)
             _check_reloadable(self._services.config, config)
             if self._server is not None:
-                self._server.protect(config.web)
+                self._server.protect(config.web, config.status_url)
         except InputError as error:
             self._view.reload_succeeded = False
             _log.error(f"the running configuration stays, as the new one is refused: {error}")

@@ -1,86 +1,96 @@
-"""A small HTTP/1.1 server for GET and HEAD that no client can hold up.
+"""Serves an ASGI application with uvicorn, so that no client can hold it up.
 
-Sockets wait in one event loop, so a slow or idle client costs no thread, and nothing runs while
-nobody asks. Each connection carries one request.
+uvicorn's own accept loop has no deadline for a request, refuses the newest client when it is full,
+and cannot change its certificate. So connections are accepted here, and handed to its protocol.
+Each carries one request.
 """
 
 import asyncio
 import contextlib
-import gzip
-import logging
 import socket
 import ssl
 import threading
 from collections import defaultdict
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from email.utils import formatdate
 from http import HTTPStatus
 
-import h11
+import uvicorn
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from uvicorn.protocols.http.h11_impl import H11Protocol
+from uvicorn.server import ServerState
+
+from gseg_monitor.daemon.web.responses import failure
 
 MAX_CONNECTIONS = 128
 MAX_REQUEST_BYTES = 32_768
+"""Of the headers, and again of the body."""
 REQUEST_SECONDS = 10.0
 RESPONSE_SECONDS = 60.0
 
-_WORTH_COMPRESSING = 2_000
-_HEADERS = [
-    ("Allow", "GET, HEAD"),
-    ("Cache-Control", "no-store"),
-    ("Connection", "close"),
-    ("Content-Security-Policy", "frame-ancestors 'none'; base-uri 'none'"),
-    ("Cross-Origin-Resource-Policy", "same-origin"),
-    ("Referrer-Policy", "no-referrer"),
-    ("X-Content-Type-Options", "nosniff"),
-]
-
-log = logging.getLogger(__name__)
+_ACCEPT_AGAIN_AFTER = 0.1
+_WHOLE_ANSWER_BYTES = 2**30
 
 
-@dataclass(frozen=True, slots=True)
-class Request:
-    target: str
-    """The path and the query."""
-    authorization: bytes
+class _Connection(H11Protocol):
+    def __init__(self, config: uvicorn.Config, deadline: asyncio.Timeout) -> None:
+        state = ServerState()
+        date = formatdate(usegmt=True).encode()
+        state.default_headers = [(b"connection", b"close"), (b"date", date)]
+        super().__init__(config, state, {"connection": self})
+        self.has_asked = False
+        self.lost = asyncio.Event()
+        self._time_limit = deadline
 
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        # An answer waits in the buffer, so a client that does not read holds up no lane.
+        transport.set_write_buffer_limits(_WHOLE_ANSWER_BYTES)
 
-@dataclass(frozen=True, slots=True)
-class Response:
-    body: bytes
-    content_type: str
-    status: int = HTTPStatus.OK
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.lost.set()
+        super().connection_lost(exc)
 
-
-def plain(text: str, status: int = HTTPStatus.OK) -> Response:
-    return Response(f"{text}\n".encode(errors="replace"), "text/plain; charset=utf-8", status)
+    def request_arrived(self) -> None:
+        self.has_asked = True
+        with contextlib.suppress(RuntimeError):  # Its time ran out just now.
+            self._time_limit.reschedule(self.loop.time() + RESPONSE_SECONDS)
 
 
 class Listener:
-    """Answers on `listening` with `respond(request)` until it is closed.
+    """Serves `app` on `listening`, on a thread of its own, until it is closed.
 
-    Targets for which `lane` gives the same name are answered in turn, on that lane's thread.
+    Paths for which `lane` gives the same name are answered in turn.
     `tls` may be replaced at any time, and applies from the next connection.
     """
 
     def __init__(
         self,
         listening: socket.socket,
-        respond: Callable[[Request], Response],
+        app: ASGIApp,
         lane: Callable[[str], str],
         tls: ssl.SSLContext | None = None,
     ) -> None:
         self.tls = tls
-        self._respond = respond
+        self._app = app
         self._lane = lane
-        self._workers: defaultdict[str, ThreadPoolExecutor] = defaultdict(
-            lambda: ThreadPoolExecutor(1, "http-worker")
+        self._lanes: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._config = uvicorn.Config(
+            self._answer,
+            interface="asgi3",
+            http="h11",
+            ws="none",
+            lifespan="off",
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            h11_max_incomplete_event_size=MAX_REQUEST_BYTES,
         )
-        self._asked: dict[asyncio.Task[None], bool] = {}
-        """Each connection's task, oldest first, and whether its request has arrived."""
-        self._closing = asyncio.Event()
+        self._config.load()
+        self._connections: dict[asyncio.Task[None], _Connection] = {}
+        """Oldest first."""
         self._loop = asyncio.new_event_loop()
+        self._accepting = self._loop.create_task(self._accept(listening))
         self._thread = threading.Thread(
             target=self._run, args=(listening,), name="http", daemon=True
         )
@@ -88,91 +98,72 @@ class Listener:
 
     def close(self) -> None:
         if self._thread.is_alive():
-            self._loop.call_soon_threadsafe(self._closing.set)
+            self._loop.call_soon_threadsafe(self._accepting.cancel)
             self._thread.join()
-        for worker in self._workers.values():
-            worker.shutdown(wait=False, cancel_futures=True)
 
     def _run(self, listening: socket.socket) -> None:
-        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
-            runner.run(self._serve(listening))
+        with listening, asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(asyncio.wait([self._accepting]))
 
-    async def _serve(self, listening: socket.socket) -> None:
-        server = await asyncio.start_server(self._admit, sock=listening)
-        await self._closing.wait()
-        server.close()
+    async def _accept(self, listening: socket.socket) -> None:
+        listening.setblocking(False)
+        while True:
+            try:
+                client, _ = await self._loop.sock_accept(listening)
+            except OSError:  # Such as too many open files.
+                await asyncio.sleep(_ACCEPT_AGAIN_AFTER)
+                continue
+            self._admit(client)
+            await asyncio.sleep(0)  # Its task must start before it can be cancelled.
 
-    def _admit(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        def forget(task: asyncio.Task[None]) -> None:
-            self._asked.pop(task, None)
-            writer.transport.abort()
-
-        if len(self._asked) >= MAX_CONNECTIONS:
+    def _admit(self, client: socket.socket) -> None:
+        if len(self._connections) >= MAX_CONNECTIONS:
             # The oldest silent client makes room. Refusing the newest would lock scrapers out.
-            oldest = min(self._asked, key=self._asked.__getitem__)
-            del self._asked[oldest]
+            oldest = min(self._connections, key=lambda task: self._connections[task].has_asked)
+            del self._connections[oldest]
             oldest.cancel()
-        task = asyncio.create_task(self._converse(reader, writer))
-        task.add_done_callback(forget)
-        self._asked[task] = False
+        deadline = asyncio.timeout(REQUEST_SECONDS)
+        connection = _Connection(self._config, deadline)
+        task = asyncio.create_task(self._converse(client, connection, deadline))
+        task.add_done_callback(lambda task: self._connections.pop(task, None))
+        self._connections[task] = connection
 
-    async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def _converse(
+        self, client: socket.socket, connection: _Connection, deadline: asyncio.Timeout
+    ) -> None:
         with contextlib.suppress(OSError):  # Which includes the time-outs.
-            async with asyncio.timeout(REQUEST_SECONDS):
-                if self.tls:  # Here, so that a stalled handshake counts as a silent client.
-                    await writer.start_tls(self.tls)
-                request = await _read_request(reader)
-            if task := asyncio.current_task():
-                self._asked[task] = True
-            async with asyncio.timeout(RESPONSE_SECONDS):
-                writer.write(await self._answer(request))
-                writer.close()
-                await writer.wait_closed()
+            async with deadline:
+                transport, _ = await self._loop.connect_accepted_socket(
+                    lambda: connection, client, ssl=self.tls
+                )
+                try:
+                    await connection.lost.wait()
+                finally:
+                    transport.abort()
 
-    async def _answer(self, request: h11.Request | None) -> bytes:
-        if request is None:
-            return _encode(plain("bad request", HTTPStatus.BAD_REQUEST))
-        if request.method not in (b"GET", b"HEAD"):
-            return _encode(plain("this server is read-only", HTTPStatus.METHOD_NOT_ALLOWED))
-        worker = self._workers[self._lane(request.target.decode())]
-        return await self._loop.run_in_executor(worker, self._render, request)
+    async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
+        connection: _Connection = scope["state"].pop("connection")
+        body = await _read_body(receive)
+        connection.request_arrived()
+        if body is None:
+            error = f"the body is larger than {MAX_REQUEST_BYTES:,} bytes"
+            await failure(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, error)(scope, receive, send)
+            return
+        unread: list[Message] = [{"type": "http.request", "body": body}]
 
-    def _render(self, request: h11.Request) -> bytes:
-        headers = dict(request.headers)
-        asked = Request(request.target.decode(), headers.get(b"authorization", b""))
-        try:
-            response = self._respond(asked)
-        except Exception:
-            log.exception("cannot answer a request for %r", request.target[:200].decode())
-            response = plain("internal error; see the log", HTTPStatus.INTERNAL_SERVER_ERROR)
-        accepted = headers.get(b"accept-encoding", b"").replace(b" ", b"").split(b",")
-        compress = b"gzip" in accepted and len(response.body) > _WORTH_COMPRESSING
-        return _encode(response, compress, head_only=request.method == b"HEAD")
+        async def receive_again() -> Message:
+            return unread.pop() if unread else await receive()
+
+        async with self._lanes[self._lane(scope["path"])]:
+            if not connection.lost.is_set():
+                await self._app(scope, receive_again, send)
 
 
-async def _read_request(reader: asyncio.StreamReader) -> h11.Request | None:
-    """The request, or None for anything else."""
-    parser = h11.Connection(h11.SERVER, MAX_REQUEST_BYTES)
-    try:
-        while (event := parser.next_event()) is h11.NEED_DATA:
-            parser.receive_data(await reader.read(4096))
-    except h11.RemoteProtocolError:
-        return None
-    return event if isinstance(event, h11.Request) else None
-
-
-def _encode(response: Response, compress: bool = False, head_only: bool = False) -> bytes:
-    body = gzip.compress(response.body, compresslevel=1) if compress else response.body
-    headers = [
-        *_HEADERS,
-        ("Content-Type", response.content_type),
-        ("Content-Length", len(body)),
-        ("Date", formatdate(usegmt=True)),
-    ]
-    if compress:
-        headers.append(("Content-Encoding", "gzip"))
-    status = HTTPStatus(response.status)
-    if status == HTTPStatus.UNAUTHORIZED:
-        headers.append(("WWW-Authenticate", 'Basic realm="gseg-monitor", charset="UTF-8"'))
-    lines = [f"HTTP/1.1 {status.value} {status.phrase}", *(f"{k}: {v}" for k, v in headers), "", ""]
-    return "\r\n".join(lines).encode() + (b"" if head_only else body)
+async def _read_body(receive: Receive) -> bytes | None:
+    """None if it is too large. It is read to its end even so, or the answer could be lost."""
+    body, more = b"", True
+    while more:
+        message = await receive()
+        body = (body + message.get("body", b""))[: MAX_REQUEST_BYTES + 1]
+        more = message.get("more_body", False)
+    return body if len(body) <= MAX_REQUEST_BYTES else None

@@ -1,29 +1,42 @@
-"""What the daemon serves over HTTP. All of it is read-only."""
+"""The daemon's HTTP server: its routes, and what applies to them all."""
 
 import logging
-import re
 import socket
-from collections.abc import Sequence
 from http import HTTPStatus
-from urllib.parse import parse_qsl, unquote
 
-import orjson
+from fastapi import FastAPI, Request, Response
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.middleware.gzip import GZipMiddleware
+from starlette.types import Message, Receive, Scope, Send
 
+from gseg_monitor import __version__
 from gseg_monitor.daemon.configuration.address import Address
 from gseg_monitor.daemon.configuration.web import WebOptions
-from gseg_monitor.daemon.status import View
-from gseg_monitor.daemon.web.access import exposure, is_allowed
-from gseg_monitor.daemon.web.listener import Listener, Request, Response, plain
-from gseg_monitor.daemon.web.metrics import CONTENT_TYPE, Metrics
-from gseg_monitor.daemon.web.overview import overview_of
-from gseg_monitor.errors import InputError, suggestion
-from gseg_monitor.report.status_page import incident_page, overview_page
+from gseg_monitor.daemon.web.access import Access
+from gseg_monitor.daemon.web.listener import Listener
+from gseg_monitor.daemon.web.operations import operations_router
+from gseg_monitor.daemon.web.pages.routes import not_found_page, page_router
+from gseg_monitor.daemon.web.responses import failure, plain
+from gseg_monitor.daemon.web.view import LiveView
+from gseg_monitor.errors import InputError
 
-DEFAULT_EVENTS = 100
-MAX_EVENTS = 10_000
-
-_EVENT_PARAMETERS = ("monitor", "key", "incident", "alerts_only", "limit")
-_LANES = {"/healthz": "probes", "/readyz": "probes", "/metrics": "metrics"}
+_PROBES = ("/healthz", "/readyz")
+_LANES = {
+    **dict.fromkeys(_PROBES, "probes"),
+    "/metrics": "metrics",
+    "/api/v1/annotations": "annotations",
+    "/api/v1/compare": "comparisons",
+}
+"""Other paths share one, so a heavy page delays no probe, scrape or deploy pipeline."""
+_WORTH_COMPRESSING = 2_000
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "frame-ancestors 'none'; base-uri 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
 
 _log = logging.getLogger(__name__)
 
@@ -31,69 +44,97 @@ _log = logging.getLogger(__name__)
 class Server:
     """Serves `view` on threads of its own until it is closed."""
 
-    def __init__(self, address: Address, view: View, max_metric_keys: int, web: WebOptions) -> None:
-        self._view = view
-        self._metrics = Metrics(view, max_metric_keys)
-        self._web = web
+    def __init__(
+        self,
+        address: Address,
+        view: LiveView,
+        max_metric_keys: int,
+        web: WebOptions,
+        status_url: str | None = None,
+    ) -> None:
+        self._app = _application(view, max_metric_keys)
         tls = web.tls.ssl_context() if web.tls else None
         listening = _bind(address)
-        self._bound_ip: str = listening.getsockname()[0]
-        self._listener = Listener(listening, self._respond, _lane, tls)
-        self._warn_if_exposed()
+        self._set_access(Access(web, listening.getsockname()[0], status_url))
+        self._listener = Listener(listening, self._answer, lambda path: _LANES.get(path, ""), tls)
 
-    def protect(self, web: WebOptions) -> None:
+    def protect(self, web: WebOptions, status_url: str | None) -> None:
         """Take a new password or certificate. Nothing changes if that raises `InputError`."""
         self._listener.tls = web.tls.ssl_context() if web.tls else None
-        self._web = web
-        self._warn_if_exposed()
+        self._set_access(Access(web, self._access.bound_ip, status_url))
 
     def close(self) -> None:
         self._listener.close()
 
-    def _warn_if_exposed(self) -> None:
-        if warning := exposure(self._web, self._bound_ip):
-            _log.warning(warning)
+    def _set_access(self, access: Access) -> None:
+        self._access = access
+        if access.is_exposed:
+            _log.warning(
+                f"listening on {access.bound_ip}, beyond loopback, without authentication: "
+                f"whoever reaches the port can read keys, recent values and events, and nobody "
+                f"can annotate. Set web.basic_auth, and web.tls"
+            )
 
-    def _respond(self, request: Request) -> Response:
-        path, _, query = request.target.partition("?")
-        allowed = is_allowed(self._web, request.authorization)
-        match path.split("/")[1:]:
-            case ["healthz"]:
-                return _probe(self._view.why_unhealthy(), say_why=allowed)
-            case ["readyz"]:
-                return _probe(self._view.why_unready(), say_why=allowed)
-            case _ if not allowed:
-                return plain("a user name and a password are needed", HTTPStatus.UNAUTHORIZED)
-            case ["metrics"]:
-                return Response(self._metrics.exposition(), CONTENT_TYPE)
-            case ["events"]:
-                return self._events(dict(parse_qsl(query, keep_blank_values=True)))
-            case ["incidents", incident]:
-                return self._incident(unquote(incident))
-            case [""]:
-                return _html(overview_page(overview_of(self._view)))
-        return plain("not found; try /, /events, /metrics, /healthz or /readyz", 404)
+    async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+            await send(message)
 
-    def _events(self, query: dict[str, str]) -> Response:
-        for name in query:
-            if name not in _EVENT_PARAMETERS:
-                hint = suggestion(name[:100], _EVENT_PARAMETERS)
-                return plain(f"unknown parameter {name!r}{hint}", HTTPStatus.BAD_REQUEST)
-        limit = query.pop("limit", str(DEFAULT_EVENTS))
-        if not re.fullmatch("[0-9]{1,9}", limit) or not 1 <= int(limit) <= MAX_EVENTS:
-            return plain(f"limit must be from 1 to {MAX_EVENTS}", HTTPStatus.BAD_REQUEST)
-        alerts_only = query.pop("alerts_only", "false")
-        if alerts_only not in ("true", "false"):
-            return plain("alerts_only must be true or false", HTTPStatus.BAD_REQUEST)
-        events = self._view.events(**query, alerts_only=alerts_only == "true", limit=int(limit))
-        return Response(orjson.dumps([event.to_dict() for event in events]), "application/json")
+        if scope["method"] == "HEAD":
+            scope = {**scope, "method": "GET"}  # uvicorn leaves the body out.
+        await (self._refusal(scope) or self._app)(scope, receive, send_with_headers)
 
-    def _incident(self, incident: str) -> Response:
-        record = self._view.incident(incident)
-        if record is None:
-            why = "It is past its retention, or another daemon of the group raised it."
-            return plain(f"This daemon has no such incident. {why}", HTTPStatus.NOT_FOUND)
-        return _html(incident_page(record))
+    def _refusal(self, scope: Scope) -> Response | None:
+        access, headers, path = self._access, Headers(scope=scope), scope["path"]
+        scope["state"]["may_read"] = may_read = access.may_read(headers)
+        if not may_read and path not in _PROBES:
+            refusal = _error(path, HTTPStatus.UNAUTHORIZED, "a user name and a password are needed")
+            refusal.headers["WWW-Authenticate"] = 'Basic realm="gseg-monitor", charset="UTF-8"'
+            return refusal
+        if scope["method"] != "GET" and (reason := access.why_not_write(headers)):
+            return _error(path, HTTPStatus.FORBIDDEN, reason)
+        return None
+
+
+def _application(view: LiveView, max_metric_keys: int) -> FastAPI:
+    app = FastAPI(
+        title="gseg-monitor",
+        version=__version__,
+        docs_url=None,  # These two pages load their scripts from another site.
+        redoc_url=None,
+        redirect_slashes=False,
+        exception_handlers={HTTPException: _http_error, Exception: _internal_error},
+    )
+    app.add_middleware(GZipMiddleware, minimum_size=_WORTH_COMPRESSING, compresslevel=1)
+    app.include_router(operations_router(view, max_metric_keys), include_in_schema=False)
+    app.include_router(page_router(view), include_in_schema=False)
+    return app
+
+
+def _is_api(path: str) -> bool:
+    return path.startswith("/api/")
+
+
+def _error(path: str, status: int, text: str) -> Response:
+    return failure(status, text) if _is_api(path) else plain(text, status)
+
+
+async def _http_error(request: Request, error: HTTPException) -> Response:
+    path = request.scope["path"]
+    if error.status_code == HTTPStatus.NOT_FOUND and not _is_api(path):
+        return not_found_page(request)
+    response = _error(path, error.status_code, error.detail)
+    response.headers.update(error.headers or {})
+    return response
+
+
+async def _internal_error(request: Request, error: Exception) -> Response:
+    path = request.scope["path"]
+    _log.error(f"cannot answer a request for {path[:200]!r}", exc_info=error)
+    return _error(path, HTTPStatus.INTERNAL_SERVER_ERROR, "internal error; see the log")
 
 
 def _bind(address: Address) -> socket.socket:
@@ -104,20 +145,3 @@ def _bind(address: Address) -> socket.socket:
     except OSError as error:
         reason = str(error.strerror).partition(" (while attempting")[0]
         raise InputError(f"cannot listen on {address}: {reason}; change 'listen'") from None
-
-
-def _lane(target: str) -> str:
-    """A heavy page delays neither a probe nor a scrape."""
-    return _LANES.get(target.partition("?")[0], "pages")
-
-
-def _probe(problems: Sequence[str], say_why: bool) -> Response:
-    """Anyone may ask, but the reasons can quote the data."""
-    if not problems:
-        return plain("ok")
-    text = "\n".join(problems) if say_why else "not ok; ask with the password to see why"
-    return plain(text, HTTPStatus.SERVICE_UNAVAILABLE)
-
-
-def _html(page: str) -> Response:
-    return Response(page.encode(errors="replace"), "text/html; charset=utf-8")

@@ -16,7 +16,7 @@ from pydantic import ValidationError
 
 from gseg_monitor.daemon.configuration.sections import Config
 from gseg_monitor.daemon.configuration.web import WebOptions
-from gseg_monitor.daemon.web.access import exposure
+from gseg_monitor.daemon.web.access import Access
 from gseg_monitor.daemon.web.server import Server
 from tests.daemon.scenarios import file_monitor
 from tests.daemon.web.test_server import Site
@@ -94,11 +94,11 @@ def test_a_key_that_is_missing_or_of_another_certificate_is_refused(tmp_path):
             WebOptions.model_validate({"tls": {"cert_file": certificate, "key_file": key}})
 
 
-def test_only_an_open_port_beyond_loopback_is_warned_of():
+def test_only_an_open_port_beyond_loopback_is_exposed():
     closed = WebOptions.model_validate(PASSWORD)
-    assert all("web.basic_auth" in exposure(WebOptions(), ip) for ip in ("0.0.0.0", "::"))
-    assert not any(exposure(WebOptions(), ip) for ip in ("127.0.0.1", "::1"))
-    assert exposure(closed, "0.0.0.0") is None
+    assert all(Access(WebOptions(), ip).is_exposed for ip in ("0.0.0.0", "::"))
+    assert not any(Access(WebOptions(), ip).is_exposed for ip in ("127.0.0.1", "::1"))
+    assert not Access(closed, "0.0.0.0").is_exposed
 
 
 def test_links_use_https_when_it_is_served(tmp_path):
