@@ -9,6 +9,7 @@ from gseg_monitor.tables.records.rejections import setting
 from gseg_monitor.tables.roles.notes import describe
 from gseg_monitor.tables.roles.recognition import holds_unread_text
 from gseg_monitor.tables.rows import RowBatch
+from gseg_monitor.tables.table import VERSION
 
 ENOUGH_RECORDS = 100
 """An input that has not ended is judged after this many records."""
@@ -27,8 +28,8 @@ class NumberCheck:
         for _, table in rows.tables:
             self._has_numbers |= not np.isnan(table.values).all()
             for name, cells in table.categories.items():
-                if names_series_or_source(name):  # It would tell whose numbers are missing.
-                    continue
+                if name == VERSION or names_series_or_source(name):
+                    continue  # It only tells whose numbers are missing.
                 for label in set(filter(None, cells)):
                     self._has_varying_category |= (
                         self._first_labels.setdefault(name, label) != label

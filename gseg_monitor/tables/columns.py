@@ -37,6 +37,8 @@ class Columns:
     """In long data, the column that names each record's series."""
     value: str | None = None
     """In long data, the column that holds each record's value."""
+    version: str | None = None
+    """The column or label that names the running release. A new value is a deploy."""
 
     def __post_init__(self) -> None:
         for option in ("ignore", "counters", "categories", "keep"):
@@ -63,7 +65,8 @@ class Columns:
     def parts(self) -> list[tuple[str, str]]:
         """Each part, such as `time`, for which a column is named, with that name."""
         parts = [("time", self.time), *(("key", name) for name in self.keys)]
-        parts += [(part, getattr(self, part)) for part in ("text", "network", "series", "value")]
+        others = ("text", "network", "series", "value", "version")
+        parts += [(part, getattr(self, part)) for part in others]
         return [(part, name) for part, name in parts if name is not None]
 
     def named(self) -> list[str]:

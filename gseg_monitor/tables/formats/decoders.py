@@ -1,6 +1,7 @@
 """The JSON formats that are known, in the order in which they are tried."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from gseg_monitor.tables.columns import Columns
@@ -17,6 +18,12 @@ def for_choices(choices: Columns) -> list[tuple[str, Decode]]:
     in_fields = [
         name for name in (choices.time, *choices.keys) if fold(name or "").startswith("fields.")
     ]
+    read_otlp = otlp.NAME, partial(otlp.decode, version=choices.version)
     if choices.text or choices.network or choices.categories or in_fields:
-        return [(otlp.NAME, otlp.decode)]
-    return [(module.NAME, module.decode) for module in (telegraf, otlp, collectd, series_lists)]
+        return [read_otlp]
+    return [
+        (telegraf.NAME, partial(telegraf.decode, version=choices.version)),
+        read_otlp,
+        (collectd.NAME, collectd.decode),
+        (series_lists.NAME, series_lists.decode),
+    ]

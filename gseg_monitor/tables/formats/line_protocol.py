@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from functools import lru_cache
 
-from gseg_monitor.tables.formats.values import read_time
+from gseg_monitor.tables.formats.values import read_labels, read_time, version_field
 from gseg_monitor.tables.long.measurement import Labels, Measurement, SeriesId
 from gseg_monitor.tables.records.rejections import BadRecord, shown
 
@@ -44,11 +44,12 @@ def lines_of(text: bytes) -> list[bytes]:
     return [line for line in map(bytes.strip, text.split(b"\n")) if line and line[0] != _COMMENT]
 
 
-def decode_line(line: str) -> Measurement:
-    """Fields that hold text are left out."""
-    if "\\" not in line and '"' not in line and (plain := _decode_plain(line)):
+def decode_line(line: str, version: str | None = None) -> Measurement:
+    """Fields that hold text are left out, but for the one that `version` names."""
+    plain = _decode_plain(line) if "\\" not in line and '"' not in line else None
+    if plain and not (version and version_field(version, plain.series.fields)):
         return plain
-    return decode_any_line(line)
+    return decode_any_line(line, version)
 
 
 def _decode_plain(line: str) -> Measurement | None:
@@ -68,17 +69,17 @@ def _decode_plain(line: str) -> Measurement | None:
     return Measurement(series, read_time(int(parts[3])), values)
 
 
-def decode_any_line(line: str) -> Measurement:
+def decode_any_line(line: str, version: str | None = None) -> Measurement:
     parts = _LINE.fullmatch(line)
     if parts is None:
         raise BadRecord("malformed", f"{shown(line)} is not {NAME}: name,tag=a field=1 time")
     head, field_text, time = parts.groups()
     name, tags = (_cached_series if len(head) < _LONGEST_CACHED else _series)(head)
-    fields = {
-        _unescaped(field): _number(field, text)
-        for field, text in _FIELD.findall(field_text)
-        if text[0] != '"'
-    }
+    texts = {_unescaped(field): text for field, text in _FIELD.findall(field_text)}
+    if version and (label := version_field(version, texts)):
+        text = texts.pop(label)
+        tags = read_labels(dict(tags) | {version: text.rstrip("iu").strip('"')})
+    fields = {field: _number(field, text) for field, text in texts.items() if text[0] != '"'}
     series = SeriesId(name, tags, tuple(fields))
     return Measurement(series, read_time(int(time)) if time else None, tuple(fields.values()))
 

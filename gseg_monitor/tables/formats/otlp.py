@@ -7,6 +7,7 @@ from typing import Any
 from gseg_monitor.errors import InputError
 from gseg_monitor.tables.formats.values import read_labels, read_number
 from gseg_monitor.tables.long.measurement import UNNAMED_FIELD, Measurement, SeriesId, ValueKind
+from gseg_monitor.tables.long.vocabulary import means_label
 from gseg_monitor.tables.records.rejections import BadRecord, shown
 
 NAME = "OTLP metrics"
@@ -52,22 +53,27 @@ def parse_protobuf(data: bytes) -> dict[str, Any]:
         raise BadRecord("malformed", detail) from None
 
 
-def decode(record: dict[str, Any]) -> list[Measurement] | None:
+def decode(record: dict[str, Any], version: str | None = None) -> list[Measurement] | None:
     """None if the record is of another format."""
     if "resourceSpans" in record or "resourceLogs" in record:
         raise BadRecord("malformed", "these are OTLP traces or logs; only metrics can be watched")
     if "resourceMetrics" not in record and "resource_metrics" not in record:
         return None
     try:
-        return list(_measurements(record if "resourceMetrics" in record else _camel_case(record)))
+        message = record if "resourceMetrics" in record else _camel_case(record)
+        return list(_measurements(message, version))
     except (AttributeError, KeyError, TypeError, RecursionError):
         raise BadRecord("malformed", f"the message does not have the form of {NAME}") from None
 
 
-def _measurements(message: dict[str, Any]) -> Iterator[Measurement]:
+def _measurements(message: dict[str, Any], version: str | None) -> Iterator[Measurement]:
     for resource in message["resourceMetrics"]:
         attributes = _attributes(resource.get("resource") or {})
-        shared = {name: v for name, v in attributes.items() if not _DESCRIPTIVE.fullmatch(name)}
+        shared = {
+            name: value
+            for name, value in attributes.items()
+            if not _DESCRIPTIVE.fullmatch(name) or means_label(version, name)
+        }
         scopes = resource.get("scopeMetrics") or resource.get("instrumentationLibraryMetrics")
         for scope in scopes or ():
             for metric in scope.get("metrics") or ():

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from gseg_monitor.tables.formats.values import read_labels, read_number, read_time
+from gseg_monitor.tables.formats.values import read_labels, read_number, read_time, version_field
 from gseg_monitor.tables.long.measurement import Measurement, SeriesId
 from gseg_monitor.tables.records.rejections import BadRecord
 
@@ -17,7 +17,7 @@ _NUMBERS = frozenset({int, float, bool, type(None)})
 _NUMBER_IN_TEXT = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 
 
-def decode(record: dict[str, Any]) -> list[Measurement] | None:
+def decode(record: dict[str, Any], version: str | None = None) -> list[Measurement] | None:
     """None if the record is of another format. Fields that hold text are left out."""
     fields, name = record.get("fields"), record.get("name") or record.get("measurement")
     if type(fields) is not dict or type(name) is not str:
@@ -27,6 +27,9 @@ def decode(record: dict[str, Any]) -> list[Measurement] | None:
     tags = record.get("tags") or {}
     if type(tags) is not dict:
         raise BadRecord("malformed", "`tags` is not an object")
+    if version and (label := version_field(version, fields)):
+        tags = tags | {version: fields[label]}
+        fields = {field: value for field, value in fields.items() if field != label}
     if not _NUMBERS.issuperset(map(type, fields.values())):
         fields = dict(_numbers_in(fields))
     series = SeriesId(name, read_labels(tags), tuple(fields))

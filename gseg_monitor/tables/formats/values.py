@@ -1,7 +1,7 @@
 """Times, numbers and labels as the JSON formats of collectors write them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -10,6 +10,7 @@ from gseg_monitor.tables.cells.numbers import parse_number
 from gseg_monitor.tables.cells.times import FIRST_SECOND, LAST_SECOND, epoch_second, parse_date
 from gseg_monitor.tables.long.measurement import Labels
 from gseg_monitor.tables.records.rejections import BadRecord, shown
+from gseg_monitor.tables.roles.names import fold
 
 
 def read_time(cell: Any) -> float | None:
@@ -44,6 +45,12 @@ def read_number(cell: Any) -> float | None:
     if not isinstance(number, int | float):
         raise BadRecord("bad_value", f"{shown(cell)} is not a number")
     return number if math.isfinite(number) else None
+
+
+def version_field(version: str | None, fields: Iterable[str]) -> str | None:
+    """The field that the `version` setting names. It is read as a label."""
+    wanted = version and fold(version).removeprefix("fields.")
+    return next((field for field in fields if fold(field) == wanted), None) if wanted else None
 
 
 def read_labels(labels: Mapping[str, Any]) -> Labels:

@@ -16,11 +16,12 @@ class LabelTexts:
 
     @classmethod
     def for_first(cls, series: Iterable[SeriesId]) -> "LabelTexts":
-        first, *others = (set(each.labels) for each in series)
+        first, *others = (set(each.without_version().labels) for each in series)
         return cls(tuple(sorted(first.intersection(*others))))
 
     def choose(self, series: SeriesId) -> str:
         """Such as `{cpu="0"}`, or nothing. Series with other labels never get the same name."""
+        series = series.without_version()
         text = _written(pair for pair in series.labels if pair not in self.shared)
         if self._owners.get((series.name, text), series.labels) != series.labels:
             absent = {name: "" for name, _ in self.shared}
@@ -29,7 +30,7 @@ class LabelTexts:
         return text
 
     def reserve(self, series: SeriesId, text: str) -> None:
-        self._owners[series.name, text] = series.labels
+        self._owners[series.name, text] = series.without_version().labels
 
 
 def _written(labels: Iterable[tuple[str, str]]) -> str:

@@ -13,8 +13,9 @@ from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.long.measurement import Measurement, SeriesId
 from gseg_monitor.tables.long.pending_rows import ClosedRow, PendingRows
 from gseg_monitor.tables.long.routing import route
+from gseg_monitor.tables.records.rejections import shown
 from gseg_monitor.tables.roles.names import listed
-from gseg_monitor.tables.table import Key, Table
+from gseg_monitor.tables.table import VERSION, Key, Table
 
 MAX_HELD = 1_000_000
 """Series and waiting points over all keys. Past it, the key that was idle longest is let go."""
@@ -125,7 +126,7 @@ class Joiner:
         return destination
 
     def _open(self, key: Key) -> _JoinedStream:
-        rows = PendingRows(self._choices.counters, partial(self._collect, key))
+        rows = PendingRows(self._choices, partial(self._collect, key))
         stream = self._streams[key] = _JoinedStream(rows, self._clock)
         self._held += _HELD_FOR_A_KEY
         return stream
@@ -163,14 +164,18 @@ class Joiner:
         if not self._is_described:
             self._is_described = True
             self._notify(f"Features: {listed(row[1])}")
+            if (label := self._choices.version) and row[2] is None:
+                self._notify(f"`version` names {shown(label)}, but the first row has none.")
             if rates := [name for series in rows.series.values() for name in series.rates]:
                 self._notify(f"Watched as rates per second: {listed(rates)}")
 
     def _table(self, rows: list[ClosedRow]) -> Table:
-        names = tuple(dict.fromkeys(chain.from_iterable(values for _, values in rows)))
-        cells = np.array([list(map(values.get, names)) for _, values in rows], float)
-        times = np.array([time for time, _ in rows], float)
-        return Table(names, cells, times=None if np.isnan(times).all() else times, dated=self.dated)
+        names = tuple(dict.fromkeys(chain.from_iterable(values for _, values, _ in rows)))
+        cells = np.array([list(map(values.get, names)) for _, values, _ in rows], float)
+        times = np.array([time for time, _, _ in rows], float)
+        versions = {VERSION: [version for _, _, version in rows]} if self._choices.version else {}
+        known_times = None if np.isnan(times).all() else times
+        return Table(names, cells, versions, times=known_times, dated=self.dated)
 
 
 def _has_fallen_silent(rows: PendingRows, idle: float) -> bool:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from gseg_monitor.tables.table import VERSION
+
 Labels = tuple[tuple[str, str], ...]
 """Names and values, sorted by name."""
 ValueKind = Literal["level", "total", "increase", "sum_total", "sum_increase", "ignored"]
@@ -20,6 +22,14 @@ class SeriesId(NamedTuple):
     fields: tuple[str, ...] = (UNNAMED_FIELD,)
     kinds: tuple[ValueKind, ...] = ()
     """One for each field. If there are none, all fields are levels."""
+
+    @property
+    def version(self) -> str | None:
+        """Routing puts the release last among the labels."""
+        return self.labels[-1][1] if self.labels and self.labels[-1][0] == VERSION else None
+
+    def without_version(self) -> "SeriesId":
+        return self if self.version is None else self._replace(labels=self.labels[:-1])
 
     def title(self, field: str) -> str:
         """The field's name as a feature, without labels. `value` says nothing, so it is dropped."""

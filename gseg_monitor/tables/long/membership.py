@@ -39,9 +39,18 @@ def first_absent(
     for series in reversed(list(every.values())):  # The last to be seen is likely to come last.
         gap = min(series.gaps, default=0.0)
         due_at = series.last.time + gap if series.last and gap >= NEXT_STEP * step else start
-        if series not in present and due_at <= start + SAME_MOMENT * step:
+        is_due = series not in present and due_at <= start + SAME_MOMENT * step
+        if is_due and not _is_replaced(series, members):
             return series
     return None
+
+
+def _is_replaced(series: JoinedSeries, members: list[JoinedSeries]) -> bool:
+    """Waiting for the old release would delay every alert just after a deploy."""
+    if series.identity.version is None:
+        return False
+    plain = series.identity.without_version()
+    return any(member.identity.without_version() == plain for member in members)
 
 
 def has_ended(series: JoinedSeries, row: int, step: float) -> bool:

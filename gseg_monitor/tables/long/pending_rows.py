@@ -7,10 +7,11 @@ has run several steps ahead of it. Both depend on the order and the times of the
 
 import math
 from bisect import insort
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from operator import itemgetter
 from typing import Any
 
+from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.limits import MAX_COLUMNS
 from gseg_monitor.tables.long.feature_names import LabelTexts
 from gseg_monitor.tables.long.measurement import Measurement, SeriesId
@@ -22,11 +23,12 @@ from gseg_monitor.tables.long.membership import (
     waiting_gaps,
 )
 from gseg_monitor.tables.long.pace import NEXT_STEP, Pace
+from gseg_monitor.tables.long.releases import note_releases, pooled_values
 from gseg_monitor.tables.long.series import JoinedSeries, TimedValues
 from gseg_monitor.tables.records.rejections import BadRecord, shown, too_wide
 
-ClosedRow = tuple[float, dict[str, float | None]]
-"""A row's time or NaN, and its values by feature."""
+ClosedRow = tuple[float, dict[str, float | None], str | None]
+"""A row's time or NaN, its values by feature, and its version."""
 
 _TIME = itemgetter(0)
 _STEPS_OF_CLOCK_RESET, _POINTS_OF_CLOCK_RESET = 1_000, 10
@@ -34,13 +36,15 @@ _STEPS_OF_CLOCK_RESET, _POINTS_OF_CLOCK_RESET = 1_000, 10
 
 
 class PendingRows:
-    def __init__(self, counters: Sequence[str], on_row: Callable[[ClosedRow], None]) -> None:
+    def __init__(self, choices: Columns, on_row: Callable[[ClosedRow], None]) -> None:
         self.series: dict[SeriesId, JoinedSeries] = {}
         self.points = self.width = 0
         """The points that wait, and the fields of all series."""
         self.is_timed = True
         self.has_repeated_time = False
-        self._counters, self._on_row = counters, on_row
+        self._counters, self._on_row = choices.counters, on_row
+        self._has_versions = choices.version is not None
+        self._releases: dict[str, int] = {}
         self._pace = Pace()
         self._label_texts: LabelTexts | None = None
         self._rows = self._far_behind = 0
@@ -106,6 +110,7 @@ class PendingRows:
             "pace": [pace.step, pace.recent_steps, pace.lateness, pace.punctual_rows],
             "steps_waited": pace.steps_waited,
             "shared_labels": self._label_texts and self._label_texts.shared,
+            "releases": list(self._releases.items()),
             "is_timed": self.is_timed,
             "counts": [self._rows, self._far_behind],
             "times": [time if math.isfinite(time) else None for time in times],
@@ -118,6 +123,7 @@ class PendingRows:
         self.is_timed, (self._rows, self._far_behind) = state["is_timed"], state["counts"]
         times = (-math.inf if time is None else time for time in state["times"])
         self._row_time, self._closed_until, self._newest = times
+        self._releases = dict(state["releases"])
         if state["shared_labels"] is not None:
             self._label_texts = LabelTexts(tuple(map(tuple, state["shared_labels"])))
         self._keep(every)
@@ -164,14 +170,13 @@ class PendingRows:
     def _close(self, members: list[JoinedSeries]) -> None:
         self._label_texts = self._label_texts or LabelTexts.for_first(self.series)
         self._rows += 1
-        values: dict[str, float | None] = {}
         gaps = []
         for series in members:
             if series.label_text is None:
                 series.name_features(self._label_texts.choose(series.identity), self._counters)
             if series.last and series.waiting[0].time > series.last.time:
                 gaps.append(series.waiting[0].time - series.last.time)
-            values.update(series.take(self._rows))
+        values, version = self._take(members)
         self.points -= len(members)
         self.has_repeated_time = self._row_time == self._oldest
         self._row_time, self._awaited = self._oldest, None
@@ -184,7 +189,14 @@ class PendingRows:
             ]
             if len(live) < len(self.series):
                 self._keep(live)
-        self._on_row((self._row_time if self.is_timed else math.nan, values))
+        self._on_row((self._row_time if self.is_timed else math.nan, values, version))
+
+    def _take(self, members: list[JoinedSeries]) -> tuple[dict[str, float | None], str | None]:
+        versions = self._has_versions and [v for s in members if (v := s.identity.version)]
+        if not versions:
+            return {name: v for series in members for name, v in series.take(self._rows)}, None
+        self._releases = note_releases(self._releases, versions)
+        return pooled_values(members, self._rows), next(reversed(self._releases))
 
     def _keep(self, every: list[JoinedSeries]) -> None:
         self.series = {series.identity: series for series in every}

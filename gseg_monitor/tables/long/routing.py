@@ -6,10 +6,10 @@ from collections.abc import Callable
 from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.limits import MAX_LABEL_LENGTH, MAX_SERIES_LENGTH
 from gseg_monitor.tables.long.measurement import SeriesId, ValueKind
-from gseg_monitor.tables.long.vocabulary import bare_label, breaks_down, source_labels
+from gseg_monitor.tables.long.vocabulary import breaks_down, means_label, source_labels
 from gseg_monitor.tables.records.rejections import BadRecord, setting, shown
 from gseg_monitor.tables.roles.names import fold, listed, matches
-from gseg_monitor.tables.table import Key, joined_key
+from gseg_monitor.tables.table import VERSION, Key, joined_key
 
 _PROMETHEUS_NAME = "__name__"
 _PROMETHEUS_COUNTER = re.compile(r".*_(total|bucket|sum|(seconds|bytes)_count)")
@@ -34,6 +34,8 @@ def route(
     kinds = _kinds(series, is_from_prometheus, choices)
     if set(kinds) <= {"ignored"}:
         return None
+    version_label = choices.version and _find(choices.version, labels)
+    release = [(VERSION, labels.pop(version_label)[:MAX_LABEL_LENGTH])] if version_label else []
     chosen = _chosen_key(labels, name, choices)
     labels = {label: value for label, value in labels.items() if not _is_ignored(label, choices)}
     key: Key
@@ -44,7 +46,7 @@ def route(
         key = _recognised_key(labels, None if message_key == name else message_key, notify)
     if key is not None and len(key) > MAX_LABEL_LENGTH:
         raise BadRecord("bad_key", f"the key is longer than {MAX_LABEL_LENGTH:,} characters")
-    return key, SeriesId(name, tuple(labels.items()), series.fields, kinds)
+    return key, SeriesId(name, (*labels.items(), *release), series.fields, kinds)
 
 
 def field_names(series: SeriesId, field: str) -> list[str]:
@@ -94,8 +96,7 @@ def _recognised_key(labels: dict[str, str], message_key: Key, notify: Callable[[
 
 
 def _find(wanted: str, labels: dict[str, str]) -> str | None:
-    spellings = fold(wanted), fold(bare_label(wanted))
-    return next((label for label in labels if fold(label) in spellings), None)
+    return next((label for label in labels if means_label(wanted, label)), None)
 
 
 def _is_ignored(label: str, choices: Columns) -> bool:

@@ -75,7 +75,7 @@ def measurement_of(columns: Sequence[Column], values: Sequence[Any], schema: Sch
             names.insert(0 if column.name.endswith("measurement") else len(names), value)
             if column.name == "__name__":
                 labels.append((column.name, value))
-        elif (role == "label" or role == "key") and value is not None:
+        elif role in ("label", "key", "version") and value is not None:
             labels.append((vocabulary.bare_label(column.name), value))
     if not names and (missing := schema.with_role("series")):
         raise BadRecord("bad_value", f"the series {shown(missing[-1].name)} is missing")

@@ -39,6 +39,11 @@ def bare_label(name: str) -> str:
     return nested[1] if nested else name
 
 
+def means_label(wanted: str | None, label: str) -> bool:
+    """Whether a setting such as `host` or `tags.host` names this label."""
+    return wanted is not None and fold(label) in (fold(wanted), fold(bare_label(wanted)))
+
+
 def source_labels(names: Iterable[str]) -> list[str]:
     """Those of `names` that say where a record comes from."""
     folded = {fold(bare_label(name)): name for name in names}

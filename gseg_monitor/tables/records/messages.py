@@ -129,9 +129,11 @@ class _MessageReader:
             return False
         if len(message) > MAX_RECORD_BYTES:
             raise too_long()
+        version = self._builder.schema.choices.version
         for line in line_protocol.lines_of(message):
             try:
-                self._add_measurements([line_protocol.decode_line(line.decode())], index, place)
+                measurement = line_protocol.decode_line(line.decode(), version)
+                self._add_measurements([measurement], index, place)
             except UnicodeDecodeError as error:
                 self._builder.reject(not_utf8(error).at(place, line))
             except BadRecord as error:

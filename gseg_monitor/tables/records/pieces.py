@@ -10,7 +10,7 @@ import numpy as np
 from gseg_monitor.common.arrays import Ints
 from gseg_monitor.tables.cells.times import epoch_seconds
 from gseg_monitor.tables.roles.column import Column
-from gseg_monitor.tables.table import Key, Table, concatenate, joined_key
+from gseg_monitor.tables.table import VERSION, Key, Table, concatenate, joined_key
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,4 +129,6 @@ def table_of(columns: Sequence[tuple[Column, Any]], rows: int) -> Table:
         clock = 0.0 if only("clock") is None else np.nan_to_num(only("clock"))
         times = epoch_seconds(times) + clock
     categories = by_role.get("category", {})
+    if "version" in by_role:
+        categories[VERSION] = only("version")
     return Table(tuple(numbers), values, categories, only("text"), only("network"), times, dated)

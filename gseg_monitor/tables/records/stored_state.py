@@ -9,13 +9,15 @@ import orjson
 from gseg_monitor.errors import InputError
 from gseg_monitor.tables.columns import Columns
 
-STATE_VERSION = 2
+STATE_VERSION = 3
 
 
 def upgraded(state: Mapping[str, Any]) -> Mapping[str, Any]:
     if state["version"] > STATE_VERSION:
         raise InputError("the stored position was written by a newer version: upgrade")
-    return _from_version_1(state) if state["version"] == 1 else state
+    for migrate in (_from_version_1, _from_version_2)[state["version"] - 1 :]:
+        state = migrate(state)
+    return state
 
 
 def as_json(choices: Columns) -> Any:
@@ -32,4 +34,14 @@ def _from_version_1(state: Mapping[str, Any]) -> Mapping[str, Any]:
         "format": None,
         "unwraps": False,
         "joiner": {"dated": True, "streams": []},
+    }
+
+
+def _from_version_2(state: Mapping[str, Any]) -> Mapping[str, Any]:
+    """It had no version column."""
+    streams = [{**stream, "releases": []} for stream in state["joiner"]["streams"]]
+    return {
+        **state,
+        "choices": {**state["choices"], "version": None},
+        "joiner": {**state["joiner"], "streams": streams},
     }

@@ -24,7 +24,7 @@ from gseg_monitor.tables.records.rejections import BadRecord, RejectionReason, s
 
 Role = Literal[
     "undecided", "number", "category", "time", "clock", "key", "text", "network", "left_out",
-    "series", "label",
+    "series", "label", "version",
 ]  # fmt: skip
 """A `clock` holds the time of day that goes with the dates in the `time` column.
 
@@ -72,6 +72,8 @@ class Column:
                 return self._key(cell)
             case "category" | "series" | "label":
                 return None if is_missing(cell) else self._label(cell)[:MAX_LABEL_LENGTH]
+            case "version":
+                return None if is_missing(cell) else version_text(cell)
             case "text":
                 return self._text(cell)
             case "network":
@@ -153,6 +155,12 @@ class Column:
     def _bad(self, reason: RejectionReason, cell: Any, fault: str) -> BadRecord:
         remedy = f"; see {setting('categories')} or --ignore" if self.role == "number" else ""
         return BadRecord(reason, f"{shown(cell)} in column {shown(self.name)} {fault}{remedy}")
+
+
+def version_text(cell: object) -> str:
+    """Any cell as text. `[1, 2]` and `{"major": 1, "minor": 2}` are both `1.2`."""
+    parts = cell.values() if isinstance(cell, dict) else cell if isinstance(cell, list) else [cell]
+    return ".".join(map(label_of, parts))[:MAX_LABEL_LENGTH]
 
 
 def depends_on_mark(cell: object) -> bool:

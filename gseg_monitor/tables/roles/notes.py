@@ -12,6 +12,7 @@ _TITLES = {
     "key": "Key",
     "series": "Series",
     "label": "Labels",
+    "version": "Version",
     "number": "Features",
     "category": "Categories",
     "text": "Text",

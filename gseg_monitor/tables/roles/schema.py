@@ -193,7 +193,7 @@ class Schema:
         if is_perfmon_time(name):
             column.date_order = column.date_order or "month-first"
         if choice := role_by_name(name, self.choices):
-            is_single = choice.role in ("time", "text", "network", "series")
+            is_single = choice.role in ("time", "text", "network", "series", "version")
             if choice.role == "key":
                 is_single = fold(name) in self._by_folded_name
             if is_single and self.with_role(choice.role):
