@@ -7,6 +7,7 @@ from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, runtime_checkable
 
+from gseg_monitor.tables.records.rejections import Fault as Fault
 from gseg_monitor.tables.records.rejections import Rejection
 from gseg_monitor.tables.table import Key, Table
 
@@ -64,6 +65,8 @@ class QueryNotice:
 
 @dataclass(frozen=True, slots=True)
 class Health:
+    """All that a source knows to be wrong. The daemon logs and shows it."""
+
     problem: str | None = None
     """Why the source cannot be read now. It is shown to users, so it holds no secret."""
     lag_records: int | None = None
@@ -76,6 +79,10 @@ class Health:
     notices: Sequence[QueryNotice] = ()
     past_read: float | None = None
     """While a first start reads the past, the share of it that is done."""
+    remedy: str | None = None
+    """What to do about `problem`."""
+    warnings: Sequence[Fault] = ()
+    """The source can be read, but something is missed or misread."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,7 @@
-"""Records that cannot become rows."""
+"""Records that cannot become rows, and faults of an input as a whole."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from gseg_monitor.errors import InputError
 from gseg_monitor.tables.limits import MAX_COLUMNS, MAX_RECORD_BYTES
@@ -23,6 +23,13 @@ class Rejection:
     """The record itself, where it was JSON."""
     points: int = 1
     """How many points of a message with several were refused."""
+
+
+class Fault(NamedTuple):
+    """Something that is wrong for now. The cause holds no running count and no secret."""
+
+    cause: str
+    remedy: str
 
 
 class BadRecord(InputError):
