@@ -34,6 +34,11 @@ class Batch:
     """The past is being read again from here, so what the streams have learnt must go."""
     clock: float | None = None
     """The moment that the source has been read up to, if the rows' own times give their age."""
+    closed_by_clock: bool = False
+    """The wall clock closed a row, so reading again may give other rows.
+
+    From here on, no event may leave before a position at least this far has been stored.
+    """
 
 
 Past = Generator[tuple[Batch, float | None], None, None]

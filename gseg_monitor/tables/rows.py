@@ -20,6 +20,8 @@ class RowBatch:
     """Sentences for the user on how the input is being read."""
     is_sorted: bool = False
     """Whether the rows were put in the order of their times, whatever the input's order was."""
+    closed_by_clock: bool = False
+    """Whether the wall clock closed a row, which a second reading might join otherwise."""
 
     @property
     def count(self) -> int:
