@@ -51,7 +51,7 @@ def run(config_path: Path) -> int:
 def _serve(supervisor: "Supervisor", wakeups: _Wakeups, config_path: Path) -> list[Exception]:
     """Return the failures that came before a stop signal. They do not make the stop unclean."""
     while not (supervisor.finished and supervisor.deliver(0.2)):
-        supervisor.prune_when_due()
+        supervisor.do_what_is_due()
         with suppress(Empty):
             wakeup = wakeups.get(timeout=0 if supervisor.finished else 1)
             if wakeup == signal.SIGHUP:

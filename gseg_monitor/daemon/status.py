@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
+from gseg_monitor.daemon.health.problem import Problem
 from gseg_monitor.daemon.rejected import LatestRejections
 from gseg_monitor.monitor.events import Event, Kind, Severity
 from gseg_monitor.report.overview import IncidentRecord, StreamState
@@ -61,6 +62,8 @@ class StreamStatus:
     detector: "Status"
     last_row_at: float
     last_alert_at: float | None
+    empty_rows: int = 0
+    """How many of its latest rows, on end, had no value at all."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,6 +78,12 @@ class MonitorStatus:
     counts: Counts
     streams: Sequence[StreamStatus]
     """A key appears once for each partition that holds it."""
+    starting: bool = False
+    stuck: bool = False
+    is_standby: bool = False
+    """Whether other daemons of its group may be getting all the rows."""
+    running_for: float = 0.0
+    silent_after: float = 600.0
 
     @property
     def rejects_everything(self) -> str | None:
@@ -95,6 +104,8 @@ class SinkStatus:
     waiting_since: float | None
     dropped: int
     """Events that were still waiting when the queue reached its limit."""
+    awaiting_resend: int = 0
+    """Events of the last day that it refused, and that have not been sent again."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,6 +117,7 @@ class StoreStatus:
     last_checkpoint_seconds: float
     size_bytes: int
     problem: str | None
+    is_removed: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,22 +125,20 @@ class DaemonStatus:
     started_at: float
     reloaded_at: float
     """When the running configuration was loaded."""
-    reload_succeeded: bool
+    reload_refusal: str | None
+    """Why the last reload was refused, if it was."""
     store: StoreStatus
     monitors: Sequence[MonitorStatus]
     sinks: Sequence[SinkStatus]
+    stopping: bool = False
+    problems: Sequence[Problem] = ()
+    """Worst first. Nothing else decides whether the daemon is well."""
 
 
 class View(Protocol):
     """Any thread may call these."""
 
     def status(self) -> DaemonStatus: ...
-
-    def why_unhealthy(self) -> Sequence[str]:
-        """What only a restart would mend."""
-
-    def why_unready(self) -> Sequence[str]:
-        """What keeps rows from being read, judged or stored now."""
 
     def events(
         self,

@@ -10,6 +10,7 @@ from gseg_monitor import __version__
 from gseg_monitor.daemon.configuration.contexts import contexts_of
 from gseg_monitor.daemon.configuration.loading import load_config
 from gseg_monitor.daemon.configuration.sections import Config, MonitorOptions
+from gseg_monitor.daemon.health.log import ProblemLog
 from gseg_monitor.daemon.logs import configure_logging
 from gseg_monitor.daemon.processing.pipeline import Services
 from gseg_monitor.daemon.processing.restoring import restore_unchanged
@@ -27,6 +28,8 @@ from gseg_monitor.sinks.delivery.dispatcher import Dispatcher
 
 _PRUNE_EVERY = 60.0
 _LAST_DELIVERIES = 2.0
+_REVIEWS_SHARE = 0.01
+"""Of a core. Looking for problems visits every stream."""
 
 _log = logging.getLogger(__name__)
 
@@ -36,7 +39,8 @@ class Supervisor:
 
     def __init__(self, config: Config, on_end: Callable[[], None]) -> None:
         self._on_end = on_end
-        self._prune_at = 0.0
+        self._prune_at = self._review_at = 0.0
+        self._problem_log = ProblemLog()
         with ExitStack() as parts:
             store = parts.enter_context(closing(Store(config.state_dir)))
             dispatcher = parts.enter_context(closing(Dispatcher(store.outbox)))
@@ -73,21 +77,31 @@ class Supervisor:
             if self._server is not None:
                 self._server.protect(config.web, config.status_url)
         except InputError as error:
-            self._view.reload_succeeded = False
-            _log.error(f"the running configuration stays, as the new one is refused: {error}")
+            self._view.reload_refusal = str(error)
+            self._problem_log.forget("reload_refused")  # Each attempt gets its answer.
+            self._review_problems()
             return
         configure_logging(config.log_level, config.log_format)
         self._apply(config)
-        self._view.reload_succeeded, self._view.reloaded_at = True, time.time()
+        self._view.reload_refusal, self._view.reloaded_at = None, time.time()
         _log.info(f"reloaded {path}")
 
-    def prune_when_due(self) -> None:
+    def do_what_is_due(self) -> None:
+        """Call it about once a second."""
+        if time.monotonic() >= self._review_at:
+            self._review_problems()
+        self._prune_when_due()
+
+    def _review_problems(self) -> None:
+        started = time.thread_time()
+        self._problem_log.update(self._view.status().problems)
+        self._review_at = time.monotonic() + (time.thread_time() - started) / _REVIEWS_SHARE
+
+    def _prune_when_due(self) -> None:
         config = self._services.config
         if time.monotonic() < self._prune_at:
             return
         self._prune_at = time.monotonic() + min(_PRUNE_EVERY, config.retention)
-        if not (path := self._services.store.database.path).exists():
-            _log.error(f"{path} has been removed: the next start will have no state")
         try:
             before = time.time() - config.retention
             if forgotten := self._services.store.prune(before, config.max_events):
@@ -101,7 +115,8 @@ class Supervisor:
             self._stop_monitors()
             self.deliver(_LAST_DELIVERIES)
             self._prune_at = 0.0
-            self.prune_when_due()
+            self._prune_when_due()
+            self._review_problems()
             for sink, (count, _) in self._services.store.outbox.backlog().items():
                 _log.warning(f"sink {sink}: {count:,} events wait for the next start")
 

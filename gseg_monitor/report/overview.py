@@ -76,6 +76,7 @@ class Overview:
     """The latest events, oldest first."""
     open_alerts: Sequence[Event] = ()
     """The latest event of each, oldest first."""
+    faults: Sequence[str] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -88,6 +88,8 @@ class Health:
     """What to do about `problem`."""
     warnings: Sequence[Fault] = ()
     """The source can be read, but something is missed or misread."""
+    read_elsewhere: bool = False
+    """Whether other daemons of a group hold some of the source's partitions."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -126,7 +126,7 @@ def test_a_source_that_breaks_is_opened_again_where_it_was(start):
     source.feed(batch(1_490, 2_600))
     assert source.openings == [{}, {"": {"row": 1_490}}]
     assert waiting(store) == unbroken_run()
-    assert runner.why_unready is None
+    assert runner.status().health.problem is None
 
 
 def test_rows_that_were_read_ahead_are_not_dropped_at_a_stop(start, monkeypatch):

@@ -1,4 +1,4 @@
-"""Logs what changes in a source's health, and nothing that stays the same."""
+"""Logs what a source says that is no problem: its notices, and its progress through the past."""
 
 import logging
 import math
@@ -16,20 +16,20 @@ _log = logging.getLogger(__name__)
 class HealthLog:
     def __init__(self, monitor: str) -> None:
         self._prefix = f"monitor {monitor}:"
-        self._problem: str | None = None
+        self._waits_for: str | None = None
         self._last_seen: dict[tuple[str, str], float] = {}
         self._progress_at: float | None = None
 
     def update(self, health: Health) -> None:
         now = time.monotonic()
-        if health.problem != self._problem:
-            self._problem = health.problem
-            log = _log.warning if health.problem and not health.is_starting else _log.info
-            log(f"{self._prefix} {health.problem or 'the source can be read now'}")
-        for notice in health.notices:
+        waits_for = health.problem if health.is_starting else None
+        if waits_for and waits_for != self._waits_for:
+            _log.info(f"{self._prefix} {waits_for}")
+        self._waits_for = waits_for
+        for notice in (each for each in health.notices if not each.is_warning):
             subject = notice.query, notice.predicate if notice.kind == "reading" else notice.kind
             if now > self._last_seen.get(subject, -math.inf) + _REPEAT_NOTICE_AFTER:
-                (_log.warning if notice.is_warning else _log.info)(f"{self._prefix} {notice}")
+                _log.info(f"{self._prefix} {notice}")
             self._last_seen[subject] = now
         self._log_progress(health.past_read, now)
 

@@ -58,7 +58,7 @@ class Pipeline:
         self.partitions: dict[str, Partition] = {}
         self.opened = False
         self._polled_at = time.monotonic()
-        self._retries = WriteRetries(options.name, stopping)
+        self._retries = WriteRetries(stopping)
         self._write = self._retries.write
         self._options = options
         self._shared = source if isinstance(source, SharedSource) else None
@@ -85,6 +85,13 @@ class Pipeline:
     @property
     def write_problem(self) -> str | None:
         return self._retries.problem
+
+    @property
+    def is_standby(self) -> bool:
+        """Whether other daemons of its group may be getting all the rows."""
+        return self._shared is not None and (
+            not self.partitions or self.source.health.read_elsewhere
+        )
 
     @property
     def active_at(self) -> float:

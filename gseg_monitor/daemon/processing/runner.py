@@ -43,6 +43,7 @@ class Runner:
         self.counts = counts
         self.failure: Exception | None = None
         self.finished = False
+        self._started_at = time.monotonic()
         self._services = services
         self._on_end = on_end
         self._pipeline: Pipeline | None = None
@@ -63,13 +64,6 @@ class Runner:
         self._thread.join()
 
     @property
-    def why_unready(self) -> str | None:
-        if self.finished:
-            return None if self.failure is None else _wording(self.failure)
-        opened = self._pipeline is not None and self._pipeline.opened
-        return self.write_problem or self.health.problem or (None if opened else "starting")
-
-    @property
     def stuck(self) -> bool:
         pipeline = None if self.finished else self._pipeline
         return pipeline is not None and time.monotonic() - pipeline.active_at > _STUCK_AFTER
@@ -87,6 +81,7 @@ class Runner:
 
     def status(self) -> MonitorStatus:
         partitions = list(self._pipeline.partitions.values()) if self._pipeline else []
+        opened = self._pipeline is not None and self._pipeline.opened
         return MonitorStatus(
             name=self.options.name,
             source=describe_source(self.options),
@@ -95,6 +90,11 @@ class Runner:
             failure=None if self.failure is None else _wording(self.failure),
             counts=self.counts.copy(),
             streams=[each for part in partitions for each in self._stream_statuses(part)],
+            starting=not (opened or self.finished),
+            stuck=self.stuck,
+            is_standby=self._pipeline is not None and self._pipeline.is_standby,
+            running_for=time.monotonic() - self._started_at,
+            silent_after=silent_after(self.options),
         )
 
     def _stream_statuses(self, partition: Partition) -> list[StreamStatus]:
@@ -124,10 +124,8 @@ class Runner:
                 self._stopping.wait(backoff.until - time.monotonic())
         except Exception as error:
             self.failure = error
-            _log.error(
-                f"monitor {self.options.name} has stopped: {_wording(error)}",
-                exc_info=not isinstance(error, InputError | WriteFailed),
-            )
+            if not isinstance(error, InputError | WriteFailed):
+                _log.exception(f"monitor {self.options.name}: an unexpected error")
         finally:
             self.finished = True
             self._on_end()

@@ -3,6 +3,8 @@
 import math
 from datetime import datetime
 
+import numpy as np
+
 from gseg_monitor.common.arrays import Floats
 from gseg_monitor.compiled.decorators import kernel
 from gseg_monitor.daemon.processing.excerpts import Excerpt, ExcerptTaker
@@ -10,7 +12,7 @@ from gseg_monitor.daemon.status import Counts, StreamStatus
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.monitor.monitor import Monitor, Trace
 from gseg_monitor.report.overview import StreamState
-from gseg_monitor.tables.table import Key, Table
+from gseg_monitor.tables.table import VERSION, Key, Table
 
 
 class Stream:
@@ -24,6 +26,7 @@ class Stream:
         # Other threads read this copy, never the monitor, which may be in mid-update.
         self._detector = monitor.status
         self._last_time = math.nan
+        self._empty_rows = 0
 
     @property
     def alert_level(self) -> float:
@@ -47,6 +50,7 @@ class Stream:
         self.last_row_at = now
         counts.rows += len(table)
         counts.missing_cells += self._detector.missing_cells - before.missing_cells
+        self._empty_rows = _empty_rows_after(table, self._empty_rows)
         for event in trace.events:
             counts.events[event.kind, event.severity] += 1
             if event.is_alert and (event.kind == "change" or event.opens_incident):
@@ -77,7 +81,20 @@ class Stream:
             state = "failed"
         elif self.last_row_at < silent_before:
             state = "silent"
-        return StreamStatus(self.key, state, self._detector, self.last_row_at, self.last_alert_at)
+        moments = self.last_row_at, self.last_alert_at
+        return StreamStatus(self.key, state, self._detector, *moments, self._empty_rows)
+
+
+def _empty_rows_after(table: Table, before: int) -> int:
+    """How many rows on end have had no value, once these have come."""
+    ends_in_number = table.values.size and math.isfinite(table.values[-1, 0])
+    if ends_in_number or table.texts is not None or table.networks is not None:
+        return 0
+    filled = np.asarray(np.isfinite(table.values).any(axis=1))
+    for name, cells in table.categories.items():
+        if name != VERSION:
+            filled |= np.array([cell is not None for cell in cells], bool)
+    return int(filled[::-1].argmax()) if filled.any() else before + len(table)
 
 
 @kernel

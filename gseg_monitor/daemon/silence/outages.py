@@ -28,7 +28,7 @@ class SourceFlow:
             self._quiet_since = now
 
     def expect_nothing(self) -> None:
-        """The source has no stream to give, so its quiet means nothing."""
+        """The source has no new row to give just now, so its quiet means nothing."""
         self._quiet_since = None
 
     def outage(self, now: float) -> float | None:

@@ -78,15 +78,18 @@ class SilenceWatch:
 
     def _watch_source(self, pipeline: Pipeline | None, has_rows: bool, problem: str | None) -> None:
         clock, now = time.monotonic(), time.time()
-        if not any(silences.expects_rows for silences in self._partitions.values()):
+        reads_past = pipeline is not None and pipeline.source.health.past_read is not None
+        expects_rows = any(silences.expects_rows for silences in self._partitions.values())
+        is_standby = pipeline is not None and pipeline.is_standby and not expects_rows
+        if is_standby or reads_past:
             self._flow.expect_nothing()
-        if problem or pipeline is None or pipeline.partitions:
+        if problem or not is_standby:
             self._needed_at = clock
         if self._outage is None:
             if (lasted := self._flow.outage(clock)) is not None:
                 self._outage = self._outage_event(now - lasted, problem, now)
                 self._add(self._source, [self._outage])
-        # A daemon to which its Kafka group gives no partition gets no rows, though all is well.
+        # A daemon with no used partition of its Kafka group gets no rows, though all is well.
         elif (has_rows and not problem) or clock - self._needed_at > self._silent_after:
             self._add(self._source, [end_of_silence(self._outage, True, now)])
             self._outage = None

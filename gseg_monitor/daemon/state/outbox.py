@@ -84,6 +84,14 @@ class StoredOutbox:
         )
         return {sink: (count, since) for sink, count, since in rows}
 
+    def refused_since(self, moment: float) -> dict[str, int]:
+        """For each sink, how many of the events raised since then wait for `resend`."""
+        query = (
+            "SELECT sink, count(*) FROM outbox "
+            "WHERE refusal IS NOT NULL AND NOT held AND stored_at >= ? GROUP BY sink"
+        )
+        return dict(self._database.read(query, moment))
+
     def add(self, connection: Connection, place: Place, routed: Routed, now: float) -> None:
         event, body = routed.event, event_text(routed.event)
         entries = [(sink, event.id, event.incident, now, None, None, body) for sink in routed.sinks]

@@ -65,6 +65,8 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "gseg_waiting_events": (_SINK, "Events in the sink's queue."),
     "gseg_longest_wait_seconds": (_SINK, "How long the oldest of them has waited."),
     # The daemon
+    "gseg_problems": (("kind", "monitor", "sink"), "Problems of this kind now; else absent."),
+    "gseg_ready": ((), "0 while /readyz fails."),
     "gseg_build_info": (("version", "python"), "Always 1."),
     "gseg_start_timestamp_seconds": ((), "When the daemon started."),
     "gseg_config_last_reload_successful": ((), "0 if the last reload was refused."),

@@ -13,6 +13,7 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector, gener
 from prometheus_client.registry import Collector
 
 from gseg_monitor import __version__
+from gseg_monitor.daemon.health.problem import ProblemKind
 from gseg_monitor.daemon.status import (
     Counts,
     DaemonStatus,
@@ -62,10 +63,9 @@ def _type_of(name: str) -> str:
 def _daemon(status: DaemonStatus, max_keys: int) -> Iterator[_Sample]:
     yield "gseg_build_info", 1, __version__, platform.python_version()
     yield "gseg_start_timestamp_seconds", status.started_at
-    yield "gseg_config_last_reload_successful", status.reload_succeeded
     yield "gseg_config_loaded_timestamp_seconds", status.reloaded_at
+    yield from _problems(status)
     store = status.store
-    yield "gseg_state_up", store.problem is None
     yield "gseg_state_size_bytes", store.size_bytes
     yield "gseg_state_failures_total", store.failures
     yield "gseg_checkpoints_total", store.checkpoints
@@ -77,6 +77,25 @@ def _daemon(status: DaemonStatus, max_keys: int) -> Iterator[_Sample]:
         yield from _streams(monitor.name, monitor.streams, max_keys)
     for sink in status.sinks:
         yield from _sink(sink)
+
+
+def _problems(status: DaemonStatus) -> Iterator[_Sample]:
+    found = Counter((each.kind, each.monitor or "", each.sink or "") for each in status.problems)
+    for labels, count in found.items():
+        yield "gseg_problems", count, *labels
+
+    def lacks(kind: ProblemKind, monitor: str = "", sink: str = "") -> bool:
+        return (kind, monitor, sink) not in found
+
+    yield "gseg_ready", not any(problem.blocking for problem in status.problems)
+    yield "gseg_config_last_reload_successful", lacks("reload_refused")
+    yield "gseg_state_up", lacks("state_unwritable") and lacks("state_removed")
+    for monitor in status.monitors:
+        name = monitor.name
+        yield "gseg_monitor_up", lacks("monitor_stopped", name), name
+        yield "gseg_source_up", lacks("source_down", name) and not monitor.health.is_starting, name
+    for sink in status.sinks:
+        yield "gseg_sink_up", lacks("sink_failing", sink=sink.name), sink.name
 
 
 def _counts(monitor: str, counts: Counts) -> Iterator[_Sample]:
@@ -99,8 +118,6 @@ def _counts(monitor: str, counts: Counts) -> Iterator[_Sample]:
 
 def _source(monitor: MonitorStatus) -> Iterator[_Sample]:
     name, health = monitor.name, monitor.health
-    yield "gseg_monitor_up", monitor.failure is None, name
-    yield "gseg_source_up", health.problem is None, name
     yield "gseg_source_ended", monitor.ended, name
     yield "gseg_source_lag_records", health.lag_records, name
     yield "gseg_source_lag_bytes", health.lag_bytes, name
@@ -173,7 +190,6 @@ def _last_row(streams: Sequence[StreamStatus]) -> float:
 
 
 def _sink(sink: SinkStatus) -> Iterator[_Sample]:
-    yield "gseg_sink_up", sink.problem is None, sink.name
     yield "gseg_deliveries_total", sink.delivered, sink.name
     yield "gseg_delivery_failures_total", sink.failures, sink.name
     yield "gseg_refused_deliveries_total", sink.refused, sink.name

@@ -7,6 +7,8 @@ from http import HTTPStatus
 import orjson
 from fastapi import APIRouter, Request, Response
 
+from gseg_monitor.common.escapes import visible
+from gseg_monitor.daemon.health.problem import Problem
 from gseg_monitor.daemon.web.metrics import CONTENT_TYPE, Metrics
 from gseg_monitor.daemon.web.responses import plain
 from gseg_monitor.daemon.web.view import LiveView
@@ -23,11 +25,12 @@ def operations_router(view: LiveView, max_metric_keys: int) -> APIRouter:
 
     @router.get("/healthz")
     def health(request: Request) -> Response:
-        return _probe(view.why_unhealthy(), request)
+        problems = view.status().problems if view.is_stuck else ()
+        return _probe([each for each in problems if each.kind == "monitor_stuck"], request)
 
     @router.get("/readyz")
     def readiness(request: Request) -> Response:
-        return _probe(view.why_unready(), request)
+        return _probe(view.status().problems, request)
 
     @router.get("/metrics")
     def exposition() -> Response:
@@ -40,12 +43,12 @@ def operations_router(view: LiveView, max_metric_keys: int) -> APIRouter:
     return router
 
 
-def _probe(problems: Sequence[str], request: Request) -> Response:
+def _probe(problems: Sequence[Problem], request: Request) -> Response:
     """Anyone may ask, but the reasons can quote the data."""
-    if not problems:
-        return plain("ok")
-    hidden = "not ok; ask with the password to see why"
-    text = "\n".join(problems) if request.state.may_read else hidden
+    lines = [visible(str(problem)) for problem in problems] if request.state.may_read else []
+    if not any(problem.blocking for problem in problems):
+        return plain("\n".join(["ok", *lines]))
+    text = "\n".join(lines) or "not ok; ask with the password to see why"
     return plain(text, HTTPStatus.SERVICE_UNAVAILABLE)
 
 

@@ -32,6 +32,7 @@ def overview_of(view: View) -> page.Overview:
         sinks=[page.SinkRow(s.name, s.waiting, s.refused, s.problem) for s in status.sinks],
         events=_events(view),
         open_alerts=view.open_alerts(status),
+        faults=[str(problem) for problem in status.problems if problem.is_fault],
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from gseg_monitor.common.event_words import is_silence
 from gseg_monitor.daemon.configuration.contexts import contexts_of
+from gseg_monitor.daemon.health.finder import ProblemFinder
 from gseg_monitor.daemon.processing.pipeline import Services
 from gseg_monitor.daemon.processing.runner import Runner
 from gseg_monitor.daemon.state.silences import StoredSilences
@@ -16,6 +17,7 @@ from gseg_monitor.report.findings import leading_event
 from gseg_monitor.report.overview import IncidentRecord, RowsUpToNow
 from gseg_monitor.sinks.context import NO_CONTEXT
 
+_REFUSALS_SHOWN_FOR = 86_400.0
 _EVENTS_OF_A_STREAM = 1_000
 """Enough to reach back to the oldest incident that a stream can have open."""
 
@@ -26,31 +28,27 @@ class LiveView:
     def __init__(self, services: Services) -> None:
         self.runners: Sequence[Runner] = ()
         self.started_at = self.reloaded_at = time.time()
-        self.reload_succeeded = True
+        self.reload_refusal: str | None = None
         self.stopping = False
-        self._services = services
+        self.services = services
+        self._problems = ProblemFinder()
 
     def status(self) -> DaemonStatus:
-        monitors = [runner.status() for runner in self.runners]
-        return DaemonStatus(
+        status = DaemonStatus(
             self.started_at,
             self.reloaded_at,
-            self.reload_succeeded,
+            self.reload_refusal,
             self._store_status(),
-            monitors,
+            [runner.status() for runner in self.runners],
             self._sink_statuses(),
+            self.stopping,
         )
+        return replace(status, problems=self._problems.find(status))
 
-    def why_unhealthy(self) -> Sequence[str]:
-        return [
-            f"monitor {runner.options.name} is stuck" for runner in self.runners if runner.stuck
-        ]
-
-    def why_unready(self) -> Sequence[str]:
-        if self.stopping or not self.runners:
-            return ["stopping" if self.stopping else "starting"]
-        problems = {runner.options.name: _why_unready(runner) for runner in self.runners}
-        return [f"monitor {name}: {problem}" for name, problem in problems.items() if problem]
+    @property
+    def is_stuck(self) -> bool:
+        """Whether only a restart would help. Unlike `status`, it costs nothing."""
+        return any(runner.stuck for runner in self.runners)
 
     def events(
         self,
@@ -61,13 +59,13 @@ class LiveView:
         alerts_only: bool = False,
         limit: int,
     ) -> Sequence[Event]:
-        history = self._services.store.history
+        history = self.services.store.history
         return history.events(
             monitor=monitor, key=key, incident=incident, alerts_only=alerts_only, limit=limit
         )
 
     def open_alerts(self, status: DaemonStatus) -> Sequence[Event]:
-        store, running = self._services.store, {monitor.name for monitor in status.monitors}
+        store, running = self.services.store, {monitor.name for monitor in status.monitors}
         silences = StoredSilences(store).all_open()
         return [
             *still_open(store.history.unended_alerts(), status.monitors),
@@ -75,10 +73,10 @@ class LiveView:
         ]
 
     def incident(self, incident: str) -> IncidentRecord | None:
-        if (record := self._services.store.history.incident(incident)) is None:
+        if (record := self.services.store.history.incident(incident)) is None:
             return None
         lead = leading_event(record.events)
-        context = contexts_of(self._services.config).get(lead.monitor, NO_CONTEXT)
+        context = contexts_of(self.services.config).get(lead.monitor, NO_CONTEXT)
         is_open = record.events[-1].kind == "change" and self._is_open(lead)
         return replace(
             record,
@@ -92,7 +90,7 @@ class LiveView:
     def _is_open(self, event: Event) -> bool:
         """`event` is the latest of an incident that has had no end."""
         if is_silence(event.incident):
-            return event in StoredSilences(self._services.store).all_open()
+            return event in StoredSilences(self.services.store).all_open()
         monitors = [each.status() for each in self.runners if each.options.name == event.monitor]
         stored = self.events(monitor=event.monitor, key=event.key, limit=_EVENTS_OF_A_STREAM)
         latest = {each.incident: each for each in stored if each.key == event.key}
@@ -108,7 +106,7 @@ class LiveView:
         return RowsUpToNow(latest.first_index, latest.rows, latest.levels) if latest else None
 
     def _store_status(self) -> StoreStatus:
-        store = self._services.store
+        store = self.services.store
         problems = (runner.write_problem for runner in self.runners)
         return StoreStatus(
             store.checkpoints,
@@ -117,21 +115,16 @@ class LiveView:
             store.last_checkpoint_seconds,
             store.database.size_bytes,
             next(filter(None, problems), None),
+            is_removed=not store.database.path.exists(),
         )
 
     def _sink_statuses(self) -> list[SinkStatus]:
-        outbox = self._services.store.outbox
-        backlog = outbox.backlog()
+        outbox = self.services.store.outbox
+        backlog, refused = outbox.backlog(), outbox.refused_since(time.time() - _REFUSALS_SHOWN_FOR)
         statuses = []
-        for sink in self._services.dispatcher.health():
-            waiting, since = backlog.get(sink.name, (0, None))
+        for sink in self.services.dispatcher.health():
             totals = sink.delivered, sink.failures, sink.refused, sink.rate_limited
-            dropped = outbox.dropped[sink.name]
-            statuses.append(SinkStatus(sink.name, *totals, sink.problem, waiting, since, dropped))
+            waiting, since = backlog.get(sink.name, (0, None))
+            queue = waiting, since, outbox.dropped[sink.name], refused.get(sink.name, 0)
+            statuses.append(SinkStatus(sink.name, *totals, sink.problem, *queue))
         return statuses
-
-
-def _why_unready(runner: Runner) -> str | None:
-    if problem := runner.why_unready:
-        return problem
-    return runner.status().rejects_everything if runner.counts.rejected else None

@@ -14,7 +14,7 @@ from gseg_monitor.daemon.silence.watch import SilenceWatch
 from gseg_monitor.daemon.state.records import Place
 from gseg_monitor.daemon.state.store import Store
 from gseg_monitor.daemon.status import Counts
-from gseg_monitor.sources.source import Batch
+from gseg_monitor.sources.source import Batch, Health
 from gseg_monitor.tables.table import Table
 from tests.daemon.scenarios import file_monitor
 from tests.sinks.rig import Clock
@@ -34,7 +34,10 @@ class Site:
         dispatcher = SimpleNamespace(sinks_for=lambda *_: ["pager"], wake=lambda: None)
         self.partition = Partition("", None, options, self.store, counts, lambda *_: [])
         self.pipeline = SimpleNamespace(
-            partitions={"": self.partition}, checkpoint=self.partition.checkpoint
+            partitions={"": self.partition},
+            checkpoint=self.partition.checkpoint,
+            is_standby=False,
+            source=SimpleNamespace(health=Health()),
         )
         self.watch = SilenceWatch(options, Services(config, self.store, dispatcher), counts)
         self.watch.observe(self.pipeline, (), None)
@@ -128,6 +131,27 @@ def test_an_outage_is_one_alert_though_streams_stop_and_return_apart(site, probl
     assert site.told == [(32, None, "silent"), (83, None, "recovered")]
 
 
+@pytest.mark.parametrize("has_partition", [False, True])
+def test_a_source_that_never_gave_a_row_is_an_outage_until_it_does(site, has_partition):
+    if not has_partition:
+        site.pipeline.partitions.clear()
+    site.run(40)
+    assert (site.last.severity, site.last.summary) == (
+        "critical",
+        "No rows from the source for 10 min.",
+    )
+    site.run(2, "a")
+    assert site.told == [(10, None, "silent"), (41, None, "recovered")]
+
+
+def test_no_rows_are_no_news_while_other_daemons_may_have_them_or_the_past_is_read(site):
+    site.pipeline.is_standby = True
+    site.run(30)
+    site.pipeline.is_standby, site.pipeline.source.health = False, Health(past_read=0.5)
+    site.run(30)
+    assert site.told == []
+
+
 def test_a_shorter_pause_is_no_news(site):
     site.run(20, "ab")
     site.run(8)
@@ -138,6 +162,7 @@ def test_a_shorter_pause_is_no_news(site):
 
 def test_an_outage_is_delivered_while_no_kafka_partition_is_owned(site):
     site.pipeline.partitions.clear()
+    site.pipeline.is_standby = True
     site.run(15, problem="no broker answers")
     site.store.own("web", [])
     assert len(site.store.outbox.waiting("pager", 9)) == 1

@@ -8,6 +8,7 @@ import ssl
 import subprocess
 import sys
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 
 import httpx
@@ -18,6 +19,7 @@ from gseg_monitor.daemon.configuration.sections import Config
 from gseg_monitor.daemon.configuration.web import WebOptions
 from gseg_monitor.daemon.web.access import Access
 from gseg_monitor.daemon.web.server import Server
+from gseg_monitor.sources.source import Health
 from tests.daemon.scenarios import file_monitor
 from tests.daemon.web.test_server import Site
 from tests.support.certificates import self_signed
@@ -59,7 +61,7 @@ def test_the_data_need_the_password(serve):
 def test_probes_stay_open_but_keep_their_reasons(serve):
     site, client = serve(**PASSWORD)
     assert [client.get(path).status_code for path in ("/healthz", "/readyz")] == [200, 200]
-    site.unready = ["a row of customer 7 is bad"]
+    site.monitor = replace(site.monitor, health=Health("a row of customer 7 is bad"))
     anonymous, known = client.get("/readyz"), client.get("/readyz", auth=LOGIN)
     assert (anonymous.status_code, known.status_code) == (503, 503)
     assert ("customer" in anonymous.text, "customer" in known.text) == (False, True)
@@ -82,7 +84,7 @@ def test_the_images_health_check_works_with_a_password_and_tls(serve, tmp_path, 
     _, *arguments = json.loads(re.search(r'CMD (\["python".*)', dockerfile)[1])
     check = [sys.executable, *(a.replace("127.0.0.1:9464", str(site.address)) for a in arguments)]
     assert subprocess.run(check, check=False).returncode == 0
-    site.why_unhealthy = lambda: ["stuck"]
+    site.is_stuck = True
     assert subprocess.run(check, check=False).returncode == 1
 
 

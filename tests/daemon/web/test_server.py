@@ -7,6 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from gseg_monitor.daemon.configuration.address import Address
 from gseg_monitor.daemon.configuration.web import WebOptions
+from gseg_monitor.daemon.health.finder import ProblemFinder
 from gseg_monitor.daemon.status import (
     Counts,
     DaemonStatus,
@@ -45,7 +46,7 @@ class Site:
     def __init__(self):
         self.address = Address("127.0.0.1", free_port())
         self.monitor = MonitorStatus("web", "file a.csv", Health(), False, None, Counts(), ())
-        self.unready = []
+        self.is_stuck = False
         self.stored = [EVENT]
         self.asked = None
 
@@ -53,13 +54,9 @@ class Site:
         store = StoreStatus(0, 0, None, 0.0, 0, None)
         counts = ["delivered", "failures", "refused", "rate_limited", "dropped", "waiting"]
         sink = SinkStatus("slack", problem=None, waiting_since=None, **dict.fromkeys(counts, 0))
-        return DaemonStatus(1.0, 1.0, True, store, [self.monitor], [sink])
-
-    def why_unhealthy(self):
-        return []
-
-    def why_unready(self):
-        return self.unready
+        monitor = replace(self.monitor, stuck=self.is_stuck)
+        status = DaemonStatus(1.0, 1.0, None, store, [monitor], [sink])
+        return replace(status, problems=ProblemFinder().find(status))
 
     def events(self, alerts_only=False, **query):
         self.asked = query
@@ -150,14 +147,6 @@ def test_no_two_series_are_the_same(site):
     assert len(series) == len(set(series))
     assert len(keys(exposition)) == 6
     assert max(map(len, keys(exposition))) < 200
-
-
-def test_probes_say_why(site):
-    assert site.get("/readyz").status_code == 200
-    site.unready = ["web: no broker"]
-    response = site.get("/readyz")
-    assert (response.status_code, response.text) == (503, "web: no broker\n")
-    assert site.get("/healthz").status_code == 200
 
 
 def test_events_are_json_and_can_be_filtered(site):
