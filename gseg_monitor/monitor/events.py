@@ -61,6 +61,8 @@ class Feature:
     partner: str | None = None
     usual: tuple[float, float] | None = None
     """The range in which its level usually lies, at this hour of the day where that is known."""
+    outliers: tuple[str, ...] = ()
+    """If it is the mean of a pool, the members that differ from their peers. Its source says."""
 
     @property
     def direction(self) -> Direction:
@@ -68,17 +70,19 @@ class Feature:
 
     def to_dict(self) -> dict[str, Any]:
         usual = self.usual and list(self.usual)
-        return _as_dict(self) | {"usual": usual, "direction": self.direction}
+        derived = {"usual": usual, "outliers": list(self.outliers), "direction": self.direction}
+        return _as_dict(self) | derived
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Feature":
         own = _own_fields(cls, stored)
         own.update(usual=tuple(own["usual"]) if own.get("usual") else None)
+        own.update(outliers=tuple(own.get("outliers", ())))
         return cls(**own)
 
 
 @dataclass(frozen=True, slots=True)
-class Example:
+class Precedent:
     """An earlier change that makes a new one routine."""
 
     index: int
@@ -113,7 +117,7 @@ class Event:
     end_time: Time | None = None
     reason: Reason | None = None
     """Why this is or is not an alert. None in an event that was stored without one."""
-    examples: tuple[Example, ...] = ()
+    examples: tuple[Precedent, ...] = ()
     """For a routine change, the earlier ones that it is like."""
     deploy: str | None = None
     """The text or version of the deploy that the change follows."""
@@ -123,6 +127,8 @@ class Event:
     """Shared by alerts that began together, in any stream."""
     origin: str | None = None
     """The key of the stream in which the situation likeliest began."""
+    origin_evidence: str | None = None
+    """Why that stream, in words. None while the situation has one stream."""
 
     @property
     def is_alert(self) -> bool:
@@ -154,11 +160,11 @@ class Event:
         features = tuple(map(Feature.from_dict, fields["features"]))
         own = _own_fields(cls, fields)
         own.update(region=tuple(fields["region"]), features=features)
-        own.update(examples=tuple(Example(**each) for each in fields.get("examples", ())))
+        own.update(examples=tuple(Precedent(**each) for each in fields.get("examples", ())))
         return cls(**own)
 
 
-def _as_dict(record: Feature | Example | Event) -> dict[str, Any]:
+def _as_dict(record: Feature | Precedent | Event) -> dict[str, Any]:
     """`dataclasses.asdict` copies every value, which takes many times as long."""
     return {name: getattr(record, name) for name in record.__slots__}
 
