@@ -62,7 +62,7 @@ def written_time(seconds: float) -> str | float:
 
 
 _TIME_SCHEMA = {"type": ["string", "number"], "examples": ["2025-03-04T10:00:00Z", 1741082400]}
-_Time = Annotated[float, BeforeValidator(_seconds), WithJsonSchema(_TIME_SCHEMA)]
+GivenTime = Annotated[float, BeforeValidator(_seconds), WithJsonSchema(_TIME_SCHEMA)]
 _Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
 
 
@@ -91,12 +91,12 @@ class AnnotationFields(BaseModel):
     """The `incident` of the events that a `useless` or `incident` annotation judges."""
     timezone: _Name | None = None
     """Such as Europe/Berlin: for `repeat`, and for times without an offset. UTC by default."""
-    start: _Time | None = None
-    end: _Time | None = None
+    start: GivenTime | None = None
+    end: GivenTime | None = None
     repeat: _Name | None = Field(None, description=f"For planned work: {REPEAT_EXAMPLES}.")
-    until: _Time | None = None
+    until: GivenTime | None = None
     """No repetition begins after this."""
-    created: _Time | None = None
+    created: GivenTime | None = None
     """When it became known. A backtest applies a verdict from then."""
 
     @field_validator("incident")

@@ -93,7 +93,7 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
             help="CSV, JSON, Parquet, Avro, line protocol or OTLP; - is standard input",
         )
         flags.add_output(command)
-        flags.add_columns(command)
+        flags.add_columns(command, with_version=name == "replay")
         add_own(command)
         flags.add_reading(command)
     return parser, commands

@@ -31,7 +31,7 @@ def add_output(parser: ArgumentParser, report: Path | None = None) -> None:
     add("--report", metavar="OUT.html", type=Path, default=report, help=about)
 
 
-def add_columns(parser: ArgumentParser) -> None:
+def add_columns(parser: ArgumentParser, with_version: bool = False) -> None:
     add = parser.add_argument_group("columns (+ may be repeated, and may use *)").add_argument
     add("--time", metavar="COL", help="each row's time; usually recognised unaided")
     add("--key", metavar="COL", action="append", help="split into streams; may be repeated")
@@ -39,6 +39,8 @@ def add_columns(parser: ArgumentParser) -> None:
     add("--value", metavar="COL", help="in long data, holds each record's value")
     add("--text", metavar="COL", help="holds a text")
     add("--network", metavar="COL", help="holds a network, as a list of edges")
+    if with_version:
+        add("--version-column", dest="version", metavar="COL", help="a new value is a deploy")
     for flag, field, about in (
         ("--ignore", "ignore", "leave out"),
         ("--counter", "counters", "a cumulative counter: use its increases"),

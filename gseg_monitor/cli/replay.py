@@ -18,6 +18,7 @@ from gseg_monitor.report.content import Report
 from gseg_monitor.report.findings import IncidentTally
 from gseg_monitor.report.recording import MOST_INCIDENTS, Recording
 from gseg_monitor.report.wording import counted, learnt, scope
+from gseg_monitor.situations.situations import Situations
 
 
 def command(arguments: Namespace) -> int:
@@ -52,14 +53,17 @@ class Replay:
         self._recording = Recording(self._settings.window, counters) if arguments.report else None
 
     def events(self) -> Iterator[Event]:
+        situations = Situations()
         with commentary():
             for rows in self._reading.batches():
+                events: list[Event] = []
                 for key, table, trace in self.streams.trace(rows.tables):
                     if self._recording:
                         self._recording.add(key, table, trace)
-                    for event in trace.events:
-                        self.incidents.count(event)
-                        yield event
+                    events += trace.events
+                for event in situations.assign(events):
+                    self.incidents.count(event)
+                    yield event
                 if self._strict and self.streams.counts.rejected:
                     raise InputError("the rows of a stream were skipped, and --strict is set")
         self._note_gaps()

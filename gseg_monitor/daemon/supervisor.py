@@ -82,6 +82,7 @@ class Supervisor:
             self._review_problems()
             return
         configure_logging(config.log_level, config.log_format)
+        self._services.annotations.reload(config)
         self._apply(config)
         self._view.reload_refusal, self._view.reloaded_at = None, time.time()
         _log.info(f"reloaded {path}")
@@ -146,6 +147,9 @@ class Supervisor:
         store, config = self._services.store, self._services.config
         for name in sorted(store.monitors() - {monitor.name for monitor in config.monitors}):
             _log.info(f"monitor {name} is no longer configured; its state is kept")
+        named = {annotation.monitor for annotation in config.file_annotations if annotation.monitor}
+        for name in sorted(named - {monitor.name for monitor in config.monitors}):
+            _log.warning(f"annotations in {config.annotations} name {name!r}, which is no monitor")
         sinks = {sink.name for sink in self._services.dispatcher.health()}
         for name, (count, _) in store.outbox.backlog().items():
             if name not in sinks:

@@ -10,6 +10,7 @@ from gseg_monitor.scans.options import ScanOptions
 from gseg_monitor.sources.files.file_format import FileFormat
 from gseg_monitor.tables.columns import Columns
 from tests.cli.files import QUIET, minutes, noise, step, write_csv, write_keyed
+from tests.daemon.scenarios import situated
 
 
 def test_json_is_what_the_monitor_returns_and_nothing_else(command, tmp_path):
@@ -18,7 +19,7 @@ def test_json_is_what_the_monitor_returns_and_nothing_else(command, tmp_path):
     outcome = command("replay", write_csv(tmp_path, values), "--json", *flags)
     monitor = Monitor(window=120, k=9, hop=2, seed=4, routine=False, name="shop")
     events = monitor.update_many(dict(zip("abcde", values.T, strict=True)))
-    assert outcome.objects == [event.to_dict() for event in events] != []
+    assert outcome.objects == [event.to_dict() for event in situated(events)] != []
 
 
 def test_the_table_says_when_and_what(command, tmp_path):
@@ -91,6 +92,7 @@ def test_every_option_has_a_flag():
     columns = "--time a --key b --text c --network d --ignore e --counter f --category g --keep h"
     reading = "--format csv --encoding ascii --delimiter tab --no-header --skip-lines 1"
     more = "--decimal , --date-order day-first --order newest-first --series i --value j"
+    more += " --version-column v"
     test = "--statistic max --bounds 1 2 --method block --alpha .1 --permutations 9 --block-size 2"
     replay = parse(f"replay - {monitor} {graph} {columns} {reading} {more}".split())
     scan = parse(f"scan - {test} --seed 1".split())

@@ -7,6 +7,7 @@ import sys
 import numpy as np
 
 from gseg_monitor.monitor.events import Event, Feature
+from gseg_monitor.situations.situations import Situations
 from gseg_monitor.tables.table import Table
 
 HEADER = "time,host,cpu,memory,latency\n"
@@ -64,6 +65,11 @@ def replayed(path, *flags):
     result = subprocess.run(command, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr
     return by_id(result.stdout.splitlines())
+
+
+def situated(events):
+    """A monitor's own events, as the daemon hands them on."""
+    return Situations().assign(events)
 
 
 def by_id(lines):

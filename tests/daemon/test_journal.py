@@ -16,7 +16,7 @@ from gseg_monitor.errors import InputError
 from gseg_monitor.monitor.monitor import Monitor
 from gseg_monitor.sources.source import Batch
 from tests.daemon.partitions import PLACE, reopened, rows_by_key
-from tests.daemon.scenarios import QUIET, table
+from tests.daemon.scenarios import QUIET, situated, table
 
 ROWS = {key: table(1_500, steps=[700 + 90 * seed], seed=seed) for seed, key in enumerate("abc")}
 
@@ -68,7 +68,7 @@ def test_kills_and_hand_overs_change_no_event(tmp_path, seed, monkeypatch):
             assert len(store.history.events()) == stored, "a replay raises nothing anew"
             row = partition.position["row"]
     store.close()
-    expected = {event.id: event for key in ROWS for event in unbroken(key)[1]}
+    expected = {each.id: each for each in situated(e for key in ROWS for e in unbroken(key)[1])}
     assert len(expected) >= 3
     assert found == expected
 
@@ -161,7 +161,7 @@ def test_an_alert_that_only_a_new_detector_finds_in_the_journal_is_delivered(sto
         feed(partition, 730, "a")
     assert store.outbox.waiting("pager", 9) == []
     reopened(store)
-    assert store.outbox.waiting("pager", 9) == unbroken("a", 730)[1] != []
+    assert store.outbox.waiting("pager", 9) == situated(unbroken("a", 730)[1]) != []
 
 
 def test_an_alert_that_was_to_wake_nobody_is_not_delivered_by_a_replay(store, monkeypatch):

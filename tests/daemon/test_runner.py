@@ -15,7 +15,7 @@ from gseg_monitor.daemon.status import Counts
 from gseg_monitor.monitor.monitor import Monitor
 from gseg_monitor.sinks.delivery.dispatcher import Dispatcher
 from gseg_monitor.sources.source import Assigned, Batch, Health, Revoked
-from tests.daemon.scenarios import file_monitor, table
+from tests.daemon.scenarios import file_monitor, situated, table
 from tests.support.waiting import wait_until
 
 ROWS = table(2_600, steps=[1_500, 2_200])
@@ -28,7 +28,7 @@ def batch(start, stop, key="a", **more):
 def unbroken_run():
     events = Monitor(name="web", key="a").update_many(ROWS)
     assert {event.change_index for event in events} >= {1_500, 2_200}
-    return events
+    return situated(events)
 
 
 class ScriptedSource:

@@ -9,8 +9,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
+from gseg_monitor.annotations.annotation import Annotation
 from gseg_monitor.common.options import ConfigPath, Duration, Name, Options, Url
 from gseg_monitor.daemon.configuration.address import LOOPBACK, Address
+from gseg_monitor.daemon.configuration.annotation_file import read_annotations
 from gseg_monitor.daemon.configuration.web import WebOptions
 from gseg_monitor.daemon.configuration.yaml_file import KeyPath
 from gseg_monitor.errors import InputError, suggestion
@@ -70,7 +72,7 @@ def _address(text: object) -> Address | None:
 
 def _rows_as_number(detector: object) -> object:
     """These settings are a number of rows or else a duration, and YAML gives both as text."""
-    for name in ("false_alarm_every", "memory", "min_duration"):
+    for name in ("false_alarm_every", "memory", "min_duration", "deploy_warm_up"):
         with suppress(ValueError):
             if isinstance(detector, dict) and (rows := float(str(detector.get(name)))).is_integer():
                 detector = detector | {name: int(rows)}
@@ -116,6 +118,8 @@ class Config(Options):
     """What to watch."""
     sinks: Annotated[list[AnySink], _ListOrNothing] = Field([])
     """Where events go."""
+    annotations: ConfigPath | None = None
+    """A file of deploys, planned work and verdicts on alerts. A reload reads it again."""
     state_dir: ConfigPath = Path("state")
     """The folder for snapshots, positions and events. Each daemon needs its own."""
     listen: Annotated[
@@ -139,6 +143,13 @@ class Config(Options):
     log_format: Literal["text", "json"] = "text"
     """The form of the log, which goes to standard error."""
 
+    _file_annotations: tuple[Annotation, ...] = ()
+
+    @property
+    def file_annotations(self) -> tuple[Annotation, ...]:
+        """What `annotations` held when this configuration was loaded."""
+        return self._file_annotations
+
     @property
     def status_url(self) -> str | None:
         """Where alerts link to."""
@@ -151,6 +162,14 @@ class Config(Options):
         for (_, earlier), (index, later) in combinations(enumerate(self.monitors), 2):
             _check_apart(earlier, later, ("monitors", index))
         _check_sinks(self.sinks, [monitor.name for monitor in self.monitors])
+        return self
+
+    @model_validator(mode="after")
+    def _read_annotations(self) -> Self:
+        try:
+            self._file_annotations = read_annotations(self.annotations) if self.annotations else ()
+        except InputError as error:
+            raise WrongValue(("annotations",), str(error)) from None
         return self
 
 

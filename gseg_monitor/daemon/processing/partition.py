@@ -16,6 +16,7 @@ from gseg_monitor.daemon.state.segments import JournalSegment, SegmentEntry
 from gseg_monitor.daemon.state.store import Findings, PartitionChanges, Store
 from gseg_monitor.daemon.status import Counts
 from gseg_monitor.monitor.events import Event
+from gseg_monitor.situations.situations import Situations
 from gseg_monitor.sources.source import Batch, Position
 from gseg_monitor.tables.table import Key
 
@@ -33,6 +34,7 @@ class Partition:
         store: Store,
         counts: Counts,
         sinks_for: Callable[[Event, bool], Sequence[str]],
+        situations: Situations | None = None,
     ) -> None:
         self.place = Place(options.name, name)
         self.position = position
@@ -46,6 +48,9 @@ class Partition:
         self._options = options
         self._store = store
         self._sinks_for = sinks_for
+        self._situations = situations or Situations()
+        # After a takeover, these are all that is known of the last owner's situations.
+        self._situations.assign(store.outbox.latest_events(self.place))
         self._excerpts = Excerpts(store.history.unended_alerts(self.place))
         settings = (options.name, options.detector, options.columns.counters)
         self._restorer = Restorer(
@@ -56,20 +61,19 @@ class Partition:
             store, self.place, self._restorer, self._planner, self.findings, self._excerpts
         )
         self.streams = Streams(*settings, options.max_keys, counts=counts, start=loader.load)
-        for stream, new_alerts in loader.load_all():
-            self.streams.live[stream.key] = stream
-            for event in new_alerts:
-                self._add_event(stream.key, event, sinks_for(event, False))
+        streams, new_alerts = loader.load_all()
+        self.streams.live.update((stream.key, stream) for stream in streams)
+        self._add_events(new_alerts)
         self._opened_at = time.time()
 
     def feed(self, batch: Batch) -> None:
+        events: list[Event] = []
         for key, table, trace in self.streams.trace(batch.tables, time.time()):
             self._planner.add_rows(key, table)
             if batch.clock is not None:
                 self.streams.live[key].date_by_rows(table, trace)
-            for event in trace.events:
-                sinks = () if batch.is_repeat else self._sinks_for(event, batch.historical)
-                self._add_event(key, event, sinks)
+            events += trace.events
+        self._add_events(events, batch.historical, batch.is_repeat)
         self.clock = batch.clock or self.clock
         self.findings.excerpts += self._excerpts.take()
         self.position, self.moved = batch.position, True
@@ -113,10 +117,14 @@ class Partition:
             self.streams.counts.evicted_streams += len(idle)
             _log.info(f"monitor {self.place.monitor}: evicted {_some(idle)}, idle for too long")
 
-    def _add_event(self, key: Key, event: Event, sinks: Sequence[str]) -> None:
-        self.findings.events.append(Routed(event, sinks))
-        if event.is_alert:
-            self._planner.add_alert(key, event.id)
+    def _add_events(
+        self, events: Sequence[Event], historical: bool = False, is_repeat: bool = False
+    ) -> None:
+        for event in self._situations.assign(events):
+            sinks = () if is_repeat else self._sinks_for(event, historical)
+            self.findings.events.append(Routed(event, sinks))
+            if event.is_alert:
+                self._planner.add_alert(event.key, event.id)
 
     def _changes(self, position: Position, plan: CheckpointPlan) -> PartitionChanges:
         live = self.streams.live

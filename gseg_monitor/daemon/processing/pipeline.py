@@ -9,42 +9,52 @@ A checkpoint goes in this order, so that a crash between any two steps loses not
 import logging
 import threading
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 
 from gseg_monitor.daemon.configuration.sections import Config, MonitorOptions
 from gseg_monitor.daemon.logs import RejectionLog
+from gseg_monitor.daemon.processing.annotation_registry import AnnotationRegistry
 from gseg_monitor.daemon.processing.bursts import likely_alerts_first
 from gseg_monitor.daemon.processing.cadence import BatchSize, CheckpointTimer
 from gseg_monitor.daemon.processing.intake import Intake, Items
 from gseg_monitor.daemon.processing.partition import Partition
 from gseg_monitor.daemon.processing.starting_over import last_events
 from gseg_monitor.daemon.processing.write_retries import WriteRetries
+from gseg_monitor.daemon.state.annotations import AnnotationEntry
 from gseg_monitor.daemon.state.database import WriteFailed
 from gseg_monitor.daemon.state.records import Place, Routed
 from gseg_monitor.daemon.state.store import Store
 from gseg_monitor.daemon.status import Counts
 from gseg_monitor.sinks.delivery.dispatcher import Dispatcher
+from gseg_monitor.situations.situations import Situations
 from gseg_monitor.sources.source import Assigned, Batch, Position, SharedSource, Source
 
 _LONGEST_POLL = 1.0
 _LAST_SNAPSHOTS_WITHIN = 5.0
 _SNAPSHOTS_A_TRANSACTION = 200
+_ALERTS_RECALLED = 5_000
+"""At a start, besides the open ones: those whose situations new alerts may join."""
 
 _log = logging.getLogger(__name__)
 
 
-@dataclass(slots=True)
 class Services:
     """What all monitors share. A reload replaces `config`."""
 
-    config: Config
-    store: Store
-    dispatcher: Dispatcher
+    def __init__(self, config: Config, store: Store, dispatcher: Dispatcher) -> None:
+        self.config = config
+        self.store = store
+        self.dispatcher = dispatcher
+        self.annotations = AnnotationRegistry(store.annotations, config)
+        self.situations = Situations()
+        recent = store.history.events(alerts_only=True, limit=_ALERTS_RECALLED)
+        self.situations.assign([*recent, *store.history.unended_alerts()])
 
 
 class Pipeline:
-    """One thread makes every call. Others may read the public attributes."""
+    """One thread drives it. Others may read its attributes, and use it as an `AnnotatedMonitor`."""
 
     def __init__(
         self,
@@ -71,6 +81,11 @@ class Pipeline:
         self._batch_size = BatchSize()
         self._timer = CheckpointTimer()
         self._published: dict[str, object] = {}
+        self._acknowledged: dict[str, Position | None] = {}
+        self._annotations = services.annotations.all()
+        self._lock = threading.RLock()
+        self._is_intact = True
+        """False after a fault in mid-batch, when the last checkpoint must stand."""
 
     def open(self) -> None:
         positions = self._stored_positions()
@@ -81,6 +96,7 @@ class Pipeline:
         self._services.dispatcher.wake()
         self.source.open(positions)
         self.opened = True
+        self._services.annotations.monitors[self._options.name] = self
 
     @property
     def write_problem(self) -> str | None:
@@ -108,6 +124,34 @@ class Pipeline:
         return self._intake.poll(timeout, self._batch_size.rows)
 
     def handle(self, items: Items) -> None:
+        with self._lock:
+            self._is_intact = False
+            self._follow_annotations()
+            self._handle(items)
+            self._is_intact = True
+
+    @contextmanager
+    def at_checkpoint(self, timeout: float) -> Iterator[None]:
+        """If it is too busy or the disk fails, its own thread takes the checkpoint later."""
+        locked = self.write_problem is None and self._lock.acquire(timeout=timeout)
+        try:
+            with suppress(WriteFailed):
+                for partition in self.partitions.values() if locked and self._is_intact else ():
+                    partition.checkpoint()
+            yield
+        finally:
+            if locked:
+                self._lock.release()
+
+    def wait_until_shared(self, entry: AnnotationEntry, deadline: float) -> None:
+        pass
+
+    def _follow_annotations(self) -> None:
+        if (annotations := self._services.annotations.all()) is not self._annotations:
+            self.checkpoint()
+            self._annotations = annotations
+
+    def _handle(self, items: Items) -> None:
         started = time.perf_counter()
         batches = [item for item in items if isinstance(item, Batch)]
         rows = sum(len(table) for batch in batches for _, table in batch.tables)
@@ -129,8 +173,9 @@ class Pipeline:
 
     def checkpoint(self) -> None:
         started = time.thread_time()
-        for partition in self.partitions.values():
-            self._checkpoint(partition)
+        with self._lock:
+            for partition in self.partitions.values():
+                self._checkpoint(partition)
         self._timer.done(time.thread_time() - started)
         self._rejections.add(())
 
@@ -144,11 +189,15 @@ class Pipeline:
         for partition in self.partitions.values() if self._shared is None else ():
             while partition.has_journal and time.monotonic() < deadline:
                 try:
-                    partition.checkpoint(_SNAPSHOTS_A_TRANSACTION)
+                    with self._lock:
+                        partition.checkpoint(_SNAPSHOTS_A_TRANSACTION)
                 except WriteFailed:
                     return  # The journal holds all the same rows.
 
     def close(self) -> None:
+        self._services.annotations.monitors.pop(self._options.name, None)
+        with self._lock:
+            self._is_intact = False
         self._rejections.flush()
         self._intake.pause()
         self.source.close()
@@ -181,7 +230,6 @@ class Pipeline:
 
     def _checkpoint(self, partition: Partition) -> None:
         self._intake.pause()
-        moved = partition.moved
         self._write(partition.checkpoint)
         if partition.position is None:
             return
@@ -194,8 +242,9 @@ class Pipeline:
             if mark != self._published.get(name):
                 self._shared.publish(name, self._store.export(partition.place, partition.position))
                 self._published[name] = mark
-        if moved:
+        if partition.position is not self._acknowledged[name]:
             self.source.acknowledge(name, partition.position)
+            self._acknowledged[name] = partition.position
 
     def _adopt(self, assigned: Assigned) -> None:
         name = assigned.partition
@@ -219,9 +268,9 @@ class Pipeline:
         self._services.dispatcher.wake()
 
     def _open_partition(self, name: str, position: Position | None = None) -> Partition:
-        sinks_for = self._services.dispatcher.sinks_for
-        partition = Partition(name, position, self._options, self._store, self._counts, sinks_for)
-        self.partitions[name] = partition
+        onward = self._services.dispatcher.sinks_for, self._services.situations
+        partition = Partition(name, position, self._options, self._store, self._counts, *onward)
+        self.partitions[name], self._acknowledged[name] = partition, position
         if partition.findings:
             self._write(partition.save_findings)
             self._services.dispatcher.wake()

@@ -1,7 +1,10 @@
 """One key's monitor, and what the daemon knows about it."""
 
 import math
+import threading
+from collections.abc import Callable
 from datetime import datetime
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,8 +17,12 @@ from gseg_monitor.monitor.monitor import Monitor, Trace
 from gseg_monitor.report.overview import StreamState
 from gseg_monitor.tables.table import VERSION, Key, Table
 
+_Result = TypeVar("_Result")
+
 
 class Stream:
+    """One thread feeds it. Others may call `status`, `read` and `up_to_now`."""
+
     def __init__(self, key: Key, monitor: Monitor, excerpts: ExcerptTaker | None = None) -> None:
         self.key = key
         self.monitor = monitor
@@ -23,7 +30,8 @@ class Stream:
         self.last_alert_at: float | None = None
         self.failure: Exception | None = None
         self._excerpts = excerpts
-        # Other threads read this copy, never the monitor, which may be in mid-update.
+        self._lock = threading.Lock()
+        # A copy, so that listing thousands of streams waits for none of them.
         self._detector = monitor.status
         self._last_time = math.nan
         self._empty_rows = 0
@@ -37,12 +45,16 @@ class Stream:
     def trace(self, table: Table) -> Trace | None:
         """Feed the monitor. If it raises, its state is unknown and the stream has failed."""
         try:
-            if self._excerpts is None:
-                return self.monitor.trace(table)
-            return self._excerpts.trace(self.monitor, table)
+            with self._lock:
+                return self._trace(table)
         except Exception as error:
             self.failure = error
             return None
+
+    def read(self, look: Callable[[Monitor], _Result]) -> _Result:
+        """Call `look` between two updates. It must neither change the monitor nor keep it."""
+        with self._lock:
+            return look(self.monitor)
 
     def record(self, table: Table, trace: Trace, now: float, counts: Counts) -> None:
         """Take note of a table that the monitor has been fed."""
@@ -73,7 +85,8 @@ class Stream:
         """The latest rows, for the chart of an open incident. Any thread may call it."""
         if self._excerpts is None or self.failure is not None:
             return None
-        return self._excerpts.up_to_now(self.monitor, event)
+        with self._lock:
+            return self._excerpts.up_to_now(self.monitor, event)
 
     def status(self, silent_before: float) -> StreamStatus:
         state: StreamState = "warming_up" if self._detector.warming_up else "watching"
@@ -83,6 +96,11 @@ class Stream:
             state = "silent"
         moments = self.last_row_at, self.last_alert_at
         return StreamStatus(self.key, state, self._detector, *moments, self._empty_rows)
+
+    def _trace(self, table: Table) -> Trace:
+        if self._excerpts is None:
+            return self.monitor.trace(table)
+        return self._excerpts.trace(self.monitor, table)
 
 
 def _empty_rows_after(table: Table, before: int) -> int:

@@ -29,8 +29,8 @@ class StreamLoader:
     findings: Findings
     excerpts: Excerpts
 
-    def load_all(self) -> list[tuple[Stream, list[Event]]]:
-        """The streams that are not evicted, each with the new alerts in its journalled rows.
+    def load_all(self) -> tuple[list[Stream], list[Event]]:
+        """The streams that are not evicted, and the new alerts in their journalled rows.
 
         There are none, unless an upgrade has changed the detector since it took those rows.
         """
@@ -42,12 +42,12 @@ class StreamLoader:
             saved = self.store.snapshots.get(self.place, key)
             return self._restore(key, saved, journalled.pop(key, None))
 
-        loaded = []
+        streams, alerts = [], []
         for stream, outcome in map_on_all_cores(restore, keys):
             self._note(stream.key, outcome)
-            alerts = [each for each in outcome.events if each.is_alert]
-            loaded.append((stream, [each for each in alerts if each.id not in known_alerts]))
-        return loaded
+            streams.append(stream)
+            alerts += [e for e in outcome.events if e.is_alert and e.id not in known_alerts]
+        return streams, alerts
 
     def load(self, key: Key) -> Stream:
         """The stream of a key that is new, or that returns after its eviction."""

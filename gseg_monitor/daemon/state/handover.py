@@ -16,7 +16,8 @@ from gseg_monitor.daemon.state.snapshots import STREAM_COLUMNS
 from gseg_monitor.errors import InputError
 from gseg_monitor.sources.source import PartitionState, Position
 
-VERSION = 2
+VERSION = 3
+"""Laid out as 2 was. Its heads and segments are newer than a daemon of version 2 can read."""
 
 _COLUMNS = {
     "streams": STREAM_COLUMNS,

@@ -36,13 +36,16 @@ _PAGES_AND_JOURNAL = (
 
 
 def _to_version_2(connection: Connection) -> None:
-    """Version 2 is not released yet: add each new table or column here."""
     for statement in _PAGES_AND_JOURNAL:
         connection.execute(statement)
     connection.execute("CREATE TABLE charts (incident TEXT PRIMARY KEY, data BLOB NOT NULL)")
 
 
-_STEPS: dict[int, Callable[[Connection], None]] = {2: _to_version_2}
+def _to_version_3(connection: Connection) -> None:
+    connection.execute("CREATE TABLE annotations (id TEXT PRIMARY KEY, entry BLOB NOT NULL)")
+
+
+_STEPS: dict[int, Callable[[Connection], None]] = {2: _to_version_2, 3: _to_version_3}
 VERSION = max(_STEPS)
 
 

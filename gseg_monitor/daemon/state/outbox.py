@@ -22,6 +22,7 @@ from gseg_monitor.sinks.delivery.outbox import FollowUp
 MAX_WAITING = 100_000
 """For each sink."""
 
+_LATEST = 5_000
 _TRAVELLING = "sink, event_id, incident, stored_at, due, note, body"
 _VISIBLE = "refusal IS NULL AND NOT held"
 
@@ -112,6 +113,12 @@ class StoredOutbox:
             "ORDER BY sequence",
             *place,
         )
+
+    def latest_events(self, place: Place) -> list[Event]:
+        """Those of the partition that wait for a sink, or that a sink holds open."""
+        query = f"SELECT DISTINCT body FROM outbox WHERE {AT_PLACE} ORDER BY sequence DESC LIMIT ?"
+        rows = self._database.read(query, *place, _LATEST)[::-1]
+        return [event for (body,) in rows if (event := event_from_text(body))]
 
     def replace(self, connection: Connection, place: Place, exported: Sequence[Any]) -> None:
         connection.execute(f"DELETE FROM outbox WHERE {AT_PLACE} AND refusal IS NULL", place)

@@ -9,6 +9,7 @@ from sqlite3 import Connection
 
 from gseg_monitor.daemon.processing.excerpts import Excerpt
 from gseg_monitor.daemon.state import handover
+from gseg_monitor.daemon.state.annotations import StoredAnnotations
 from gseg_monitor.daemon.state.database import Database
 from gseg_monitor.daemon.state.event_history import EventHistory
 from gseg_monitor.daemon.state.journal import StoredJournal
@@ -61,6 +62,7 @@ class Store:
         self.outbox = StoredOutbox(self.database)
         self.snapshots = StoredSnapshots(self.database)
         self.journal = StoredJournal(self.database)
+        self.annotations = StoredAnnotations(self.database)
         self.forgotten_streams = 0
         self.checkpoints = 0
         self.last_checkpoint_at: float | None = None
