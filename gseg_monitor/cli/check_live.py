@@ -1,7 +1,7 @@
 """`check --live`: what each source gives now, and how it will be read. It leaves no trace."""
 
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 
@@ -16,12 +16,13 @@ from gseg_monitor.sources.files.past import is_pipe
 from gseg_monitor.sources.prometheus.churn import changing_labels
 from gseg_monitor.sources.prometheus.options import PrometheusOptions
 from gseg_monitor.sources.prometheus.past import read_to_end
-from gseg_monitor.sources.prometheus.queries import Query, key_labels_of
+from gseg_monitor.sources.prometheus.queries import Query, key_labels_of, version_label_of
 from gseg_monitor.sources.prometheus.reader import StepReader
 from gseg_monitor.sources.prometheus.server import first_step_with_data
 from gseg_monitor.sources.source import Past
+from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.records.rejections import Rejection
-from gseg_monitor.tables.table import Key
+from gseg_monitor.tables.table import VERSION, Key
 
 _ENOUGH_ROWS, _ENOUGH_SECONDS = 20_000, 10.0
 _STEPS_READ = 10
@@ -39,6 +40,7 @@ class _Glimpse:
     is_whole: bool = True
     keys: dict[Key, None] = field(default_factory=dict)
     features: dict[str, None] = field(default_factory=dict)
+    versions: dict[str, None] = field(default_factory=dict)
     rejected: list[Rejection] = field(default_factory=list)
 
     def read(self, past: Past, most_rows: float) -> None:
@@ -53,6 +55,8 @@ class _Glimpse:
                     objects = {"text": table.texts, "network": table.networks}
                     kinds = (kind for kind, cells in objects.items() if cells is not None)
                     self.features |= dict.fromkeys([*table.names, *table.categories, *kinds])
+                    self.features.pop(VERSION, None)
+                    self.versions |= dict.fromkeys(filter(None, table.categories.get(VERSION, ())))
                 if self.rows + len(self.rejected) >= most_rows or time.monotonic() > deadline:
                     self.is_whole = False
                     return
@@ -103,15 +107,17 @@ def _prometheus(monitor: MonitorOptions, options: PrometheusOptions) -> Iterator
             gives = f"gives {state.series:,} series; an absent one counts as {absent}"
             yield f"query {query.name!r} {gives}", None
         for notice in (each for each in source.health.notices if each.query == query.name):
-            styles = {"unknown_metric": "critical", "stale": "warning"}
-            yield str(notice), styles.get(notice.kind)
+            styles = {"unknown_metric": "critical", "short_range": "critical"}
+            yield str(notice), styles.get(notice.kind, "warning" if notice.is_warning else None)
         for label in query.parsed.outcome_labels:
             advice = (
                 f"query {query.name!r} will not alert at the first {label} that it has never seen. "
                 "Select the errors in a query of their own, which counts as zero until then."
             )
             yield advice, "warning"
-    yield from _pooling_advice(reader, options, key_labels_of(options, monitor.columns))
+    for fault in source.health.warnings:
+        yield f"{fault.cause}. {fault.remedy}", "warning"
+    yield from _pooling_advice(reader, options, monitor.columns)
     useful = source_types.useful_history(monitor.detector, options.step)
     wanted = useful if options.history is None else options.history
     newest = reader.newest(time.time())
@@ -122,10 +128,12 @@ def _prometheus(monitor: MonitorOptions, options: PrometheusOptions) -> Iterator
 
 
 def _pooling_advice(
-    reader: StepReader, options: PrometheusOptions, key_labels: Sequence[str]
+    reader: StepReader, options: PrometheusOptions, columns: Columns
 ) -> Iterator[_Line]:
+    key_labels, version = key_labels_of(options, columns), version_label_of(options, columns)
+
     def of(query: Query) -> set[str]:
-        return changing_labels(reader.api, query.expression, newest, reader.step)
+        return changing_labels(reader.api, query.expression, newest, reader.step) - {version}
 
     newest = reader.newest(time.time())
     labels = set(options.pool_labels).union(*map(of, reader.queries))
@@ -144,6 +152,8 @@ def _contents(glimpse: _Glimpse, monitor: MonitorOptions) -> Iterator[_Line]:
         keys = [key for key in glimpse.keys if key is not None]
         yield counted(len(glimpse.keys), "stream") + (f": {_some(keys)}" if keys else ""), None
         yield f"{counted(len(glimpse.features), 'feature')}: {_some(glimpse.features)}", None
+    if glimpse.versions:
+        yield f"{counted(len(glimpse.versions), 'version')}: {_some(glimpse.versions)}", None
     if len(glimpse.keys) > monitor.max_keys:
         yield f"Only {monitor.max_keys:,} streams will be watched: raise max_keys.", "warning"
     if glimpse.rejected:

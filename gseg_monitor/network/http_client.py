@@ -177,6 +177,8 @@ def _explanation(content: bytes) -> str:
         return "" if text.lstrip().startswith("<") else text  # A proxy's page explains nothing.
     if not isinstance(answer, dict):
         return str(answer)
+    if isinstance(answer.get("error"), dict):  # As Google's APIs have it.
+        answer = answer["error"] if "message" in answer["error"] else answer
     parts = [answer[field] for field in ("message", "error", "errors") if answer.get(field)]
     return ": ".join("; ".join(map(str, p)) if isinstance(p, list) else str(p) for p in parts)
 

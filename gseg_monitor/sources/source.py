@@ -4,9 +4,10 @@ Calls come one at a time, except `wake` and `health`, which any thread may use a
 """
 
 from collections.abc import Generator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, runtime_checkable
 
+from gseg_monitor.sources.outliers import Pools
 from gseg_monitor.tables.records.rejections import Fault as Fault
 from gseg_monitor.tables.records.rejections import Rejection
 from gseg_monitor.tables.table import Key, Table
@@ -39,6 +40,8 @@ class Batch:
 
     From here on, no event may leave before a position at least this far has been stored.
     """
+    pools: Pools = field(default_factory=dict)
+    """The members behind each feature that is the mean of a pool."""
 
 
 Past = Generator[tuple[Batch, float | None], None, None]
@@ -47,7 +50,9 @@ Past = Generator[tuple[Batch, float | None], None, None]
 It raises `Unavailable` where a daemon would wait.
 """
 
-NoticeKind = Literal["unknown_metric", "no_series", "stale", "counter", "reading"]
+NoticeKind = Literal[
+    "unknown_metric", "no_series", "stale", "short_range", "unchecked", "counter", "reading"
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +67,7 @@ class QueryNotice:
     @property
     def is_warning(self) -> bool:
         """Whether the monitor is blind to something that it was meant to watch."""
-        return self.kind in ("unknown_metric", "stale")
+        return self.kind in ("unknown_metric", "stale", "short_range", "unchecked")
 
     def __str__(self) -> str:
         return f"query {self.query!r} {self.predicate}"

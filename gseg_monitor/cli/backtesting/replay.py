@@ -46,7 +46,7 @@ class DetectorRun:
                 options.max_keys,
                 counts=self.counts,
             )
-        traced = self.partitions[batch.partition].trace(batch.tables)
+        traced = self.partitions[batch.partition].trace(batch.tables, pools=batch.pools)
         for _, _, trace in traced:
             for event in trace.events:
                 self._count(event)

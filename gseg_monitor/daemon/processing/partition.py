@@ -68,7 +68,7 @@ class Partition:
 
     def feed(self, batch: Batch) -> None:
         events: list[Event] = []
-        for key, table, trace in self.streams.trace(batch.tables, time.time()):
+        for key, table, trace in self.streams.trace(batch.tables, time.time(), batch.pools):
             self._planner.add_rows(key, table)
             if batch.clock is not None:
                 self.streams.live[key].date_by_rows(table, trace)

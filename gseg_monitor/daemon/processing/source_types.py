@@ -27,22 +27,22 @@ def build_source(monitor: MonitorOptions) -> Source:
     return prometheus_source(monitor, options, follow=True)
 
 
-def read_past(monitor: MonitorOptions, since: float | None) -> Past:
-    """The last `since` seconds, or else what a first start would read."""
+def read_past(monitor: MonitorOptions, since: float | None, until: float | None = None) -> Past:
+    """The last `since` seconds, or else what a first start would read, before the time `until`."""
     options = monitor.source
     if options.type == "file":
         from gseg_monitor.sources.files import past as files
 
-        return files.read_past(options, monitor.columns, since)
+        return files.read_past(options, monitor.columns, since, until)
     if options.type == "kafka":
         from gseg_monitor.sources.kafka import past as kafka
 
-        return kafka.read_past(options, monitor.columns, since)
+        return kafka.read_past(options, monitor.columns, since, until)
     from gseg_monitor.sources.prometheus import past as prometheus
 
     # `history: 0` spares a daemon the past, but a backtest is there for nothing else.
     options = options.model_copy(update={"history": since or options.history or None})
-    return prometheus.read_past(prometheus_source(monitor, options, follow=False))
+    return prometheus.read_past(prometheus_source(monitor, options, follow=False), since, until)
 
 
 def prometheus_source(
@@ -86,7 +86,7 @@ def _meaning_of_rows(monitor: MonitorOptions, options: PrometheusOptions) -> dic
 
     Defaults are left blank, so that a release with other defaults does not count as a change.
     """
-    from gseg_monitor.sources.prometheus.queries import key_labels_of
+    from gseg_monitor.sources.prometheus.queries import key_labels_of, version_label_of
 
     defaults = Settings()
     detector = {
@@ -104,6 +104,8 @@ def _meaning_of_rows(monitor: MonitorOptions, options: PrometheusOptions) -> dic
         "step": options.step,
         "key_labels": list(key_labels_of(options, monitor.columns)),
         "pool_labels": sorted(options.pool_labels),
+        "version_label": version_label_of(options, monitor.columns),
+        "version_query": options.version_query,
         "ignore": sorted(monitor.columns.ignore),
         "counters": sorted(monitor.columns.counters),
     }

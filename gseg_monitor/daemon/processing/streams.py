@@ -13,6 +13,7 @@ from gseg_monitor.errors import InputError
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.monitor.monitor import Monitor, Trace
 from gseg_monitor.monitor.settings import Settings
+from gseg_monitor.sources.outliers import Pools, with_outliers
 from gseg_monitor.tables.table import Key, Table
 
 MAX_KEYS = 10_000
@@ -54,7 +55,7 @@ class Streams:
         return [event for _, _, trace in self.trace(tables, now) for event in trace.events]
 
     def trace(
-        self, tables: Sequence[tuple[Key, Table]], now: float = 0.0
+        self, tables: Sequence[tuple[Key, Table]], now: float = 0.0, pools: Pools | None = None
     ) -> list[tuple[Key, Table, Trace]]:
         """Feed each table to its key's stream. No key may come twice."""
         work = list(self._admit(tables))
@@ -63,6 +64,8 @@ class Streams:
             if trace is None:
                 self._report_failure(stream, len(table))
             else:
+                if pools and trace.events:
+                    trace.events[:] = [with_outliers(event, pools) for event in trace.events]
                 stream.record(table, trace, now, self.counts)
                 traced.append((stream.key, table, trace))
         return traced

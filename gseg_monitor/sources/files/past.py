@@ -9,7 +9,7 @@ from gseg_monitor.errors import InputError
 from gseg_monitor.sources.files.file_format import STANDARD_INPUT
 from gseg_monitor.sources.files.options import FileOptions
 from gseg_monitor.sources.files.source import FileSource
-from gseg_monitor.sources.past import from_moment
+from gseg_monitor.sources.past import within
 from gseg_monitor.sources.source import Past
 from gseg_monitor.tables.columns import Columns
 
@@ -22,8 +22,13 @@ def is_pipe(options: FileOptions) -> bool:
     return str(path) == STANDARD_INPUT or path.is_fifo() or path.is_char_device()
 
 
-def read_past(options: FileOptions, columns: Columns, since: float | None) -> Past:
-    """`since` counts back from the newest row, since a file may have been written long ago."""
+def read_past(
+    options: FileOptions, columns: Columns, since: float | None, until: float | None = None
+) -> Past:
+    """`since` counts back from `until`, or else from the newest row, which may be old."""
+    if until is not None:
+        dated = _requiring_dates(_read(options, columns), options)
+        return within(dated, None if since is None else until - since, until)
     if since is None:
         return _read(options, columns)
     if is_pipe(options):
@@ -39,7 +44,17 @@ def read_past(options: FileOptions, columns: Columns, since: float | None) -> Pa
     )
     if newest == -np.inf:
         raise InputError(f"--since needs rows with dates, and {options.path} has none")
-    return from_moment(_read(options, columns), newest - since)
+    return within(_read(options, columns), newest - since, None)
+
+
+def _requiring_dates(past: Past, options: FileOptions) -> Past:
+    with closing(past):
+        for batch, share in past:
+            if any(table.times is None or not table.dated for _, table in batch.tables):
+                raise InputError(
+                    f"a span of time needs rows with dates, and {options.path} has none"
+                )
+            yield batch, share
 
 
 def _read(options: FileOptions, columns: Columns) -> Past:

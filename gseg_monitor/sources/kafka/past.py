@@ -19,25 +19,30 @@ from gseg_monitor.sources.kafka.inbox import Fetched
 from gseg_monitor.sources.kafka.options import KafkaSourceOptions
 from gseg_monitor.sources.kafka.registry.blocking import BlockingUnframer
 from gseg_monitor.sources.kafka.unpacking import FetchedMessages, unpack
-from gseg_monitor.sources.past import from_moment
+from gseg_monitor.sources.past import within
 from gseg_monitor.sources.source import Past
 from gseg_monitor.tables.columns import Columns
 
 _POLL_MS = 500
 _LONGEST_STALL = 30.0
+_LATEST_MESSAGE = 900.0
+"""How long after a row's own time its message is still looked for."""
 
 
-def read_past(options: KafkaSourceOptions, columns: Columns, since: float | None) -> Past:
-    """Up to where each partition ends now; with `since`, only that many seconds back."""
-    start = None if since is None else time.time() - since
-    past = _read(options, columns, start)
-    return past if start is None else from_moment(past, start)
+def read_past(
+    options: KafkaSourceOptions, columns: Columns, since: float | None, until: float | None = None
+) -> Past:
+    """Up to `until`, or to where each partition ends now; with `since`, only that many seconds."""
+    start = None if since is None else (time.time() if until is None else until) - since
+    return within(_read(options, columns, start, until), start, until)
 
 
-def _read(options: KafkaSourceOptions, columns: Columns, start: float | None) -> Past:
+def _read(
+    options: KafkaSourceOptions, columns: Columns, start: float | None, until: float | None
+) -> Past:
     try:
         with closing(_consumer(options)) as consumer, closing(BlockingUnframer(options)) as frames:
-            spans = _spans(consumer, options.topic, start)
+            spans = _spans(consumer, options.topic, start, until)
             total, done = sum(map(len, spans.values())), 0
             decoders = {
                 place: Decoder(options, columns, _assignment(place, span), None)
@@ -81,7 +86,7 @@ def _consumer(options: KafkaSourceOptions) -> Any:
     return consumer
 
 
-def _spans(consumer: Any, topic: str, start: float | None) -> dict[Any, range]:
+def _spans(consumer: Any, topic: str, start: float | None, until: float | None) -> dict[Any, range]:
     """The offsets to read of each partition that has any."""
     # Asked for by name, a missing topic would be created by some brokers.
     if topic not in consumer.topics():
@@ -94,6 +99,8 @@ def _spans(consumer: Any, topic: str, start: float | None) -> dict[Any, range]:
     ends = consumer.end_offsets(places, TIMEOUT_MS)
     if start is not None:
         firsts |= _offsets_at(consumer, places, start)
+    if until is not None:
+        ends |= _offsets_at(consumer, places, until + _LATEST_MESSAGE)
     return {place: span for place in places if (span := range(firsts[place], ends[place]))}
 
 

@@ -1,7 +1,7 @@
 """The HTTP API of Prometheus, and of the servers that imitate it."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -22,16 +22,29 @@ _MAX_ANSWER_BYTES = 64 * 2**20
 _LONGEST_GET = 2000
 _LONGEST_REASON, _LONGEST_SHOWN = 100_000, 300
 _FORM = {"Content-Type": "application/x-www-form-urlencoded"}
-# Each server ignores the parameters of the others.
+# Each server ignores the parameters of the others, but Google's refuses them all.
 _EXACT_ANSWERS = {
     "partial_response": "false",  # Thanos
     "deny_partial_response": "1",  # A VictoriaMetrics cluster
     "nocache": "1",  # VictoriaMetrics would move the steps, and keep answers that came too early.
 }
 _HARMLESS_WARNINGS = ("PromQL info", "PromQL warning", "No StoreAPIs matched")
+_MORE_WARNINGS = re.compile(r"\d+ more (\w+ )?annotations omitted")
 # VictoriaMetrics repeats the whole query before the reason, and gives 422 for every error.
 _PREAMBLE = re.compile(r"error when executing query=.*?step=\d+\): (cannot execute query: )?")
 _SYNTAX_ERROR = re.compile("unparsed data|parse error|unknown func|unexpected number of args")
+_LIMIT = re.compile(r"too many (samples|points|\w*series)|exceeds|exceeded (the max|\w+ limit)")
+_BAD_DATA = re.compile(
+    "duplicate|many-to-m|many-to-o|multiple matches|same label ?set|unique matches|overflows"
+)
+_STORAGE = re.compile(
+    "rpc error|expanding series|store|storage|remote.read|connection|deadline|time.?out|EOF",
+    re.IGNORECASE,
+)
+
+
+class Unanswerable(Refused):
+    """The samples themselves make the query fail, or are too many, so waiting will not help."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +54,8 @@ class Series:
     """One for each step: NaN where there is no sample, and infinite where it is not finite."""
     is_filled_in: bool = False
     """Whether these are zeros that stand for an absent series."""
+    members: Sequence["Series"] = ()
+    """If it is the mean of a pool, the series in that."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,9 +77,22 @@ class Api:
         )
         self._timeout = options.timeout
         self._harmless = (*_HARMLESS_WARNINGS, *options.harmless_warnings)
+        self._exactness: dict[str, str] | None = None
+        """The parameters that ask for exact answers, once it is known whether they are taken."""
 
     def query(self, expression: str, steps: range) -> Answer:
         """Evaluate at each of `steps`, which are epoch milliseconds."""
+        if self._exactness is not None:
+            return self._query(expression, steps, self._exactness)
+        try:
+            answer, self._exactness = self._query(expression, steps, _EXACT_ANSWERS), _EXACT_ANSWERS
+        except Refused as refusal:
+            if refusal.status != BAD_QUERY:
+                raise
+            answer, self._exactness = self._query(expression, steps, {}), {}
+        return answer
+
+    def _query(self, expression: str, steps: range, exactness: dict[str, str]) -> Answer:
         parameters = {
             "query": expression,
             "start": f"{steps[0] / 1000:.3f}",
@@ -72,9 +100,10 @@ class Api:
             # As a duration: Prometheus cuts a fraction such as 1.001 short when it converts it.
             "step": f"{steps.step}ms" if steps.step % 1000 else str(steps.step // 1000),
         }
-        with self._answer("query_range", parameters | _EXACT_ANSWERS) as answer:
+        with self._answer("query_range", parameters | exactness) as answer:
             results = answer["data"]["result"] or []
             warnings = [str(warning) for warning in answer.get("warnings") or ()]
+            warnings = [warning for warning in warnings if not _MORE_WARNINGS.fullmatch(warning)]
             self._require_whole(bool(answer.get("isPartial")), warnings)
             if any("histograms" in result for result in results):
                 warnings.append("native histograms are left out: use histogram_quantile")
@@ -112,12 +141,20 @@ class Api:
             reason = _PREAMBLE.sub("", str(refusal), count=1)
             is_syntax = refusal.status == CANNOT_EXECUTE and _SYNTAX_ERROR.search(reason)
             status = BAD_QUERY if is_syntax else refusal.status
+            if status != CANNOT_EXECUTE:
+                raise Refused(reason[:_LONGEST_SHOWN], status) from None
+            if _BAD_DATA.search(reason) or _LIMIT.search(reason):
+                raise Unanswerable(reason[:_LONGEST_SHOWN], status) from None
+            if _STORAGE.search(reason):  # Thanos gives 422 for a store that has failed.
+                raise Unavailable(reason[:_LONGEST_SHOWN], status=status) from None
             raise Refused(reason[:_LONGEST_SHOWN], status) from None
         except Unavailable as failure:
             reason = _PREAMBLE.sub("", str(failure), count=1)[:_LONGEST_SHOWN]
             raise Unavailable(reason, failure.retry_after, failure.status) from None
         if len(content) >= _MAX_ANSWER_BYTES:
-            raise Refused(f"the answer exceeds {_MAX_ANSWER_BYTES // 2**20} MiB", CANNOT_EXECUTE)
+            raise Unanswerable(
+                f"the answer exceeds {_MAX_ANSWER_BYTES // 2**20} MiB", CANNOT_EXECUTE
+            )
         try:
             yield orjson.loads(content)
         except (ValueError, LookupError, TypeError, AttributeError):

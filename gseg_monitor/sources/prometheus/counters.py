@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
+import orjson
 
 from gseg_monitor.common.failures import Refused, Unavailable
 from gseg_monitor.errors import InputError
@@ -17,6 +18,8 @@ _SUFFIXES = ("_total", "_count", "_sum", "_bucket")
 _CHANGES_PER_RESET = 10
 """A gauge falls about as often as it rises. A counter falls only at a restart."""
 _FEW_RESTARTS = 2
+_FALLS_OF_A_GAUGE = 1 / 3
+"""With a larger share of falls among its changes, a metric is no counter, whatever is declared."""
 _LOOK_BACK = "6h"
 _COUNTED_SECONDS = (6, 60, 600, 3600)
 """The scrape interval is measured over each, since a young series fills only the short ones."""
@@ -45,13 +48,15 @@ def rates_of_counters(
 
 
 def _is_counter(api: Api, selector: Selector, at: range) -> bool:
-    """By its declared type; or else by its name, if its samples agree."""
-    declared = None
+    """By its declared type or else its name, unless its samples say otherwise."""
+    metric, declared = selector.metric, None
     with suppress(Refused, Unavailable):  # Not every server, or proxy, offers the types.
-        declared = api.metric_type(selector.metric)
-    if declared is not None:
-        return declared == "counter"
-    if not selector.metric.endswith(_SUFFIXES):
+        declared = api.metric_type(metric)
+    # OpenMetrics declares the counter X_total under the name X, which a gauge may have too.
+    sibling = orjson.dumps(f"{metric}_total").decode()
+    if declared == "counter" and _number(api, f"count({{__name__={sibling}}})", at):
+        declared = None
+    if declared != "counter" and (declared or not metric.endswith(_SUFFIXES)):
         return False
     changes, resets = (
         _number(api, f"avg({function}({selector.text}[{_LOOK_BACK}]))", at)
@@ -59,8 +64,10 @@ def _is_counter(api: Api, selector: Selector, at: range) -> bool:
     )
     if changes >= _CHANGES_PER_RESET * max(resets, 1):
         return True
+    if declared:
+        return resets <= max(_FEW_RESTARTS, _FALLS_OF_A_GAUGE * changes)
     # Many gauges end in `_count`, so only `_total` has the benefit of the doubt.
-    return selector.metric.endswith("_total") and resets <= _FEW_RESTARTS
+    return metric.endswith("_total") and resets <= _FEW_RESTARTS
 
 
 def _window(api: Api, selector: Selector, at: range) -> str:

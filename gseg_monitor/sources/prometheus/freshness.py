@@ -39,6 +39,8 @@ _SHARE_OF_SERIES = 0.1
 """If no more than this falls behind within a step, a rate of their sum sags by under 1% or so."""
 _STEPS_COMPARED = 8
 """Series that are scraped less often than the others in their sum fall behind every few steps."""
+_SHARE_OF_STEPS = 0.25
+"""A new series lacks a rate at one step or two. If more lack it, the range is too short."""
 
 
 class Scraped(NamedTuple):
@@ -49,6 +51,8 @@ class Scraped(NamedTuple):
     """Those that tell its targets apart."""
     oldest: float
     """How many scrape intervals old the newest sample may be."""
+    range_ms: int = 0
+    """The range that must hold two samples, as that of a rate. Zero if there is none."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,11 +64,13 @@ class Scrapes:
     """Whether the server shows a value, however old."""
     overdue: Flags
     """Whether samples used to come on a beat, and the last one has not."""
+    too_few: Flags
+    """Whether samples keep coming, but too few of them lie in the range."""
 
     @classmethod
     def unknown(cls, steps: range) -> "Scrapes":
         nothing = np.zeros((0, len(steps)), bool)
-        return cls([], nothing, nothing)
+        return cls([], nothing, nothing, nothing)
 
 
 class ScrapeProbe:
@@ -73,6 +79,8 @@ class ScrapeProbe:
     def __init__(self, api: Api, scraped: Scraped) -> None:
         self.lateness = 0.0
         """After a fetch: by how many seconds the steps turn out to be read too early."""
+        self.is_range_short = False
+        """After a fetch: whether the range often held too few samples at the last steps."""
         self._api = api
         self._scraped = scraped
         self._block_counts: tuple[range, dict[Target, Floats]] | None = None
@@ -97,10 +105,28 @@ class ScrapeProbe:
                 lagging[:, span][applies] = np.maximum(behind[applies], 0)
         overdue = ~np.isnan(intervals) & (lagging == shown)
         self.lateness = self._lateness(targets, overdue[:, -1], intervals[:, -1], steps)
+        too_few = self._too_few(targets, (shown > 0) & ~overdue, intervals, steps)
+        latest = slice(-_STEPS_COMPARED - 1, None)
+        steady = too_few[(shown[:, latest] > 0).all(axis=1), latest]
+        self.is_range_short = bool(steady.sum() > _SHARE_OF_STEPS * steady.size)
         # The series in a sum are scraped in turn, so a gap begins for some before others.
         usual = sliding_window_view(lagging[:, :-1], _STEPS_COMPARED, axis=1).max(axis=2)
         shown, lagging, overdue = (each[:, _STEPS_COMPARED:] for each in (shown, lagging, overdue))
-        return Scrapes(targets, shown > 0, overdue | (lagging - usual > _SHARE_OF_SERIES * shown))
+        overdue = overdue | (lagging - usual > _SHARE_OF_SERIES * shown)
+        return Scrapes(targets, shown > 0, overdue, too_few[:, _STEPS_COMPARED:])
+
+    def _too_few(
+        self, targets: Sequence[Target], fresh: Flags, intervals: Floats, steps: range
+    ) -> Flags:
+        """The server is asked, since VictoriaMetrics also uses the sample before the range."""
+        selector, range_ms = self._scraped.selector, self._scraped.range_ms
+        doubtful: Flags = fresh & (range_ms > 0) & ~(2000 * intervals <= range_ms)
+        if len(columns := np.flatnonzero(doubtful.any(axis=0))):
+            span = slice(columns[0], columns[-1] + 1)
+            rateless = f"{selector} unless rate({selector}[{promql_duration(range_ms)}])"
+            counts = self._ask("count", rateless, steps[span])
+            doubtful[:, span] &= _stack(counts, targets, steps[span]) > 0
+        return doubtful
 
     def _intervals(self, steps: range) -> dict[Target, Floats]:
         """From the fullest of the last few blocks before each step. NaN where not known."""

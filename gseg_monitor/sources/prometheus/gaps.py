@@ -31,7 +31,8 @@ class Cleaned:
 def probes_of(query: Query) -> Iterator[tuple[Selector, Scraped]]:
     for selector in query.parsed.selectors:
         oldest = _OLDEST_IN_A_RATE if selector.is_extrapolated else _OLDEST
-        yield selector, Scraped(query.scraped_series(selector), query.labels, oldest)
+        range_ms = round(1000 * selector.range_seconds) if selector.needs_two_samples else 0
+        yield selector, Scraped(query.scraped_series(selector), query.labels, oldest, range_ms)
 
 
 def steps_with_lead_in(queries: Sequence[Query], steps: range) -> range:
@@ -77,6 +78,7 @@ class Gaps:
         self._rows = {name: self._rows_of(targets) for name, targets in answered.items()}
         self._present = {name: self._spread(each, each.present) for name, each in scrapes.items()}
         self._overdue = {name: self._spread(each, each.overdue) for name, each in scrapes.items()}
+        self._too_few = {name: self._spread(each, each.too_few) for name, each in scrapes.items()}
         self._any_fresh = np.zeros((len(self._targets), self._width), bool)
         for probe in scrapes:
             self._any_fresh |= self._fresh(probe)
@@ -117,6 +119,8 @@ class Gaps:
                 # The rate of a new series starts too low, unless it rises from a true zero.
                 may_be_zero = query.absent_is_zero or selector.has_fallback
                 gap |= ~present & ~(self._any_fresh & may_be_zero)
+            if selector.has_fallback:  # It would stand in for a rate that is merely unknown.
+                echoes |= self._at_lag(self._too_few[probe], 0)
             for lag in _lags(selector, self._steps.step):
                 echoes |= self._at_lag(present, 0) & self._at_lag(gap, lag)
         return overdue, overdue | echoes
@@ -130,6 +134,8 @@ class Gaps:
             zero |= self._at_lag(self._fresh(probe), 0)
         if query.options.absent == "zero" and not query.labels:
             zero[self._places[()]] = True
+        for _, probe in probes_of(query):
+            zero &= ~self._at_lag(self._too_few[probe], 0)
         rows = self._rows[query.name]
         np.logical_and.at(zero, rows, np.isnan(values))
         zero &= ~unusable

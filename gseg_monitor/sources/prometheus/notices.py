@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
+from gseg_monitor.common.durations import format_duration
 from gseg_monitor.common.failures import Refused, Unavailable
 from gseg_monitor.errors import suggestion
 from gseg_monitor.sources.prometheus.api import Api
@@ -36,7 +37,15 @@ class QueryDiagnosis:
 
     def _about(self, query: Query, state: QueryState) -> Iterator[QueryNotice]:
         name = query.name
-        if state.stale_targets:
+        if unchecked := _unchecked(query, state):
+            yield unchecked
+        if state.short_range:
+            text = (
+                f"often has no value, since its range of {format_duration(state.short_range)} "
+                f"holds fewer than two samples: make that four scrape intervals or more"
+            )
+            yield QueryNotice(name, "short_range", text)
+        elif state.stale_targets:
             where = f" for {state.stale_targets:,} of its targets" if query.labels else ""
             text = f"is stale{where}: samples have stopped coming, so old values are left out"
             yield QueryNotice(name, "stale", text)
@@ -73,12 +82,39 @@ class QueryDiagnosis:
         return self._hints[metric]
 
 
+def _unchecked(query: Query, state: QueryState) -> QueryNotice | None:
+    """Stating `absent` tells that the user knows, and makes a mere notice of the warning."""
+    parsed, unseen = query.parsed, "missed scrapes are not recognised"
+    if state.unprobed:
+        text = (
+            f"is read as it is answered, and {unseen}: counting its samples gave {state.unprobed}"
+        )
+        return QueryNotice(query.name, "unchecked", text)
+    if not parsed.is_understood:
+        cause = "is not PromQL that gseg-monitor can parse"
+    elif parsed.is_count and not parsed.selectors:
+        cause = "does not read the current samples of a named metric"
+    else:
+        return None
+    if query.options.absent:
+        return QueryNotice(query.name, "reading", f"{cause}, so {unseen}")
+    text = (
+        f"{cause}, so {unseen}, and a first error may raise nothing: "
+        f"rewrite it, or set its `absent` to zero or missing"
+    )
+    return QueryNotice(query.name, "unchecked", text)
+
+
 def counter_notices(found: Mapping[str, str], in_use: Mapping[str, str]) -> list[QueryNotice]:
     """Both give the PromQL of each raw counter's rate."""
-    advice = "is a raw counter, which alerts at each restart: change it to"
-    return [
-        QueryNotice(name, "counter", f"is a raw counter, so it is read as {rate}")
-        if name in in_use
-        else QueryNotice(name, "counter", f"{advice} {rate}")
-        for name, rate in {**found, **in_use}.items()
-    ]
+    texts = {
+        name: f"is a raw counter, which alerts at each restart: change it to {rate}"
+        for name, rate in found.items()
+    }
+    for name, rate in in_use.items():
+        texts[name] = (
+            f"is a raw counter, so it is read as {rate}"
+            if name in found
+            else f"was learnt as {rate}, but seems to be a gauge: if so, set its `counter` to false"
+        )
+    return [QueryNotice(name, "counter", text) for name, text in texts.items()]

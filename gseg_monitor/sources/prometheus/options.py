@@ -50,6 +50,10 @@ class PrometheusOptions(HttpOptions):
     """The labels whose values name a stream. By default, `columns.key`, or one stream."""
     pool_labels: list[Name] = Field([])
     """Series that differ only in these labels, such as `pod`, are watched as their mean."""
+    version_label: Name | None = None
+    """The label that names the release. A new value is a deploy. By default, `columns.version`."""
+    version_query: Annotated[str, Field(min_length=1)] | None = None
+    """PromQL whose series have that label and the key labels, if the queries' metrics lack it."""
     step: Annotated[Duration, AfterValidator(_whole_milliseconds)] = 30.0
     """The time between rows. It should be no shorter than the scrape interval."""
     settle: DurationOrZero | None = None
@@ -72,4 +76,6 @@ class PrometheusOptions(HttpOptions):
     def _check_labels(self) -> Self:
         for label in sorted({*self.key_labels} & {*self.pool_labels}):
             raise InputError(f"pool_labels cannot hold {label!r}, which is one of key_labels")
+        if self.version_query and not self.version_label:
+            raise InputError("version_query needs version_label")
         return self

@@ -1,7 +1,7 @@
 """What a Prometheus source stores. Fields after `split` are missing from older positions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from gseg_monitor.errors import InputError
@@ -25,6 +25,8 @@ class StepPosition:
     """Earlier steps were read before, under other settings, so no sink hears of their events."""
     learnt_under: Mapping[str, Any] | None = None
     """The settings that gave the streams' rows their meaning."""
+    versions: Mapping[str, Any] | None = None
+    """For each stream: when it last had a version, and those then running, the newest last."""
 
     @classmethod
     def load(cls, stored: Position) -> Self:
@@ -41,4 +43,6 @@ class StepPosition:
         return [name for name in now if name in before and before[name] != now[name]]
 
     def stored(self) -> Position:
-        return {"version": _VERSION} | asdict(self)
+        return {"version": _VERSION} | {
+            each.name: getattr(self, each.name) for each in fields(self)
+        }

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import orjson
 import promql_parser as ql
@@ -10,12 +10,19 @@ import promql_parser as ql
 _MOST_OPERATORS = 200
 """The parser recurses, and a few thousand levels overflow its stack."""
 _OPERATOR = re.compile(r"[-+*/%^<>(\[]|[=!]=|\b(?:and|or|unless|atan2)\b", re.IGNORECASE)
-_STRING = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
+_STRING = r"""(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`)"""
+_COMMENT_OR_STRING = re.compile(rf"#.*|({_STRING})")
+_LITERAL = re.compile(rf"([=!]~\s*)?({_STRING})|(?<![\w:.])\d[\d.]*_[\d_.]+")
+_MASKED_PATTERN = re.compile(rf'([=!]~)"(\d+)"|{_STRING}')
+_LABEL_LIST = re.compile(
+    rf"""{_STRING}|\b(by|without|on|ignoring)\s*\(((?:{_STRING}|[^)"'`])*)\)""", re.IGNORECASE
+)
 _OUTCOME_LABEL = re.compile(
     "code|status|result|outcome|response|err|exception|fail|success|reason|level|severity"
 )
 _COUNTING = {"rate", "irate", "increase"}
 _EXTRAPOLATING = {"rate", "increase", "delta"}
+_NEEDING_TWO_SAMPLES = {*_COUNTING, "delta", "idelta", "deriv", "predict_linear", "holt_winters"}
 _ABOUT_PRESENCE = {"absent", "absent_over_time", "present_over_time", "count_over_time"}
 _BRIDGING_GAPS = {"last_over_time", "timestamp"}
 _AGGREGATIONS_THAT_KEEP_ZERO = {"sum", "avg", "max", "min"}
@@ -25,6 +32,12 @@ _MATCH_SIGNS = (
     (ql.MatchOp.NotEqual, "!="),
     (ql.MatchOp.Re, "=~"),
     (ql.MatchOp.NotRe, "!~"),
+)
+
+# The parser knows it only by its name in Prometheus 3.
+_SMOOTHING_ARGUMENTS = [ql.ValueType.Matrix, ql.ValueType.Scalar, ql.ValueType.Scalar]
+ql.register_extra_functions(
+    [ql.Function("holt_winters", _SMOOTHING_ARGUMENTS, ql.ValueType.Vector)]
 )
 
 
@@ -51,11 +64,45 @@ class Selector:
         """Whether the value is too low while samples cover only a part of the range."""
         return self.function in _EXTRAPOLATING
 
+    @property
+    def needs_two_samples(self) -> bool:
+        return self.function in _NEEDING_TWO_SAMPLES
+
 
 class ParsedQuery:
+    """The parser's regular expressions are not the server's, so it sees a number for each."""
+
     def __init__(self, expression: str) -> None:
-        self._tree = _parse(expression)
-        self.selectors = tuple(dict.fromkeys(_selectors(self._tree, has_fallback=False)))
+        self.text = expression
+        self._patterns: list[str] = []
+        self._plain = _COMMENT_OR_STRING.sub(lambda found: found[1] or "", expression)
+        self._tree = _parse(_LITERAL.sub(self._masked, self._plain))
+        selectors = (
+            replace(
+                each, text=self._unmasked(each.text), any_outcome=self._unmasked(each.any_outcome)
+            )
+            for each in _selectors(self._tree, has_fallback=False)
+        )
+        self.selectors = tuple(dict.fromkeys(selectors))
+
+    @property
+    def is_understood(self) -> bool:
+        return self._tree is not None
+
+    @property
+    def has_own_labels(self) -> bool:
+        """Whether its series may have labels that `selectors` do not show."""
+        reads_nothing = self._tree is not None and ql.walk(
+            self._tree, lambda node: not isinstance(node, ql.VectorSelector | ql.MatrixSelector)
+        )
+        return bool(re.search(r"\blabel_\w+\s*\(", self._plain)) or not (
+            self.selectors or reads_nothing
+        )
+
+    @property
+    def is_additive(self) -> bool:
+        """Whether the values of two series add up to that of both: a rate, but not a share."""
+        return self.is_count and not isinstance(_innermost(self._tree), ql.BinaryExpr)
 
     @property
     def is_count(self) -> bool:
@@ -88,7 +135,48 @@ class ParsedQuery:
 
         assert self._tree is not None
         lines = ql.transform(self._tree, post_visit=wrap).prettify().split("\n")
-        return " ".join(line.strip() for line in lines)
+        return self._unmasked(" ".join(line.strip() for line in lines))
+
+    def across(self, label: str) -> str:
+        """The query with its aggregations taken over `label` too, unless a join relies on that."""
+
+        def labels(found: re.Match[str]) -> list[str]:
+            return re.findall(rf"{_STRING}|\w+", found[2] or "")
+
+        def is_label(name: str) -> bool:
+            return name.strip("\"'`") == label
+
+        def regrouped(found: re.Match[str]) -> str:
+            keyword = (found[1] or "").lower()
+            if keyword not in ("by", "without"):
+                return found[0]
+            kept = [name for name in labels(found) if not is_label(name)]
+            return f"{keyword} ({', '.join(kept + [spell_label(label)] * (keyword == 'without'))})"
+
+        is_joined_on = any(
+            (found[1] or "").lower() == "on" and any(map(is_label, labels(found)))
+            for found in _LABEL_LIST.finditer(self._plain)
+        )
+        if is_joined_on or not (self.is_understood and self.keeps_label(label)):
+            return self.text
+        return _LABEL_LIST.sub(regrouped, self._plain)
+
+    def _masked(self, literal: re.Match[str]) -> str:
+        operator, string = literal.groups()
+        if string is None:
+            return literal[0].replace("_", "")
+        if string.startswith("`"):  # These take no escapes, which the parser does not know.
+            string = orjson.dumps(string[1:-1]).decode()
+        if operator is None:
+            return string
+        if string not in self._patterns:
+            self._patterns.append(string)
+        return f'{operator}"{self._patterns.index(string)}"'
+
+    def _unmasked(self, text: str) -> str:
+        return _MASKED_PATTERN.sub(
+            lambda found: found[1] + self._patterns[int(found[2])] if found[1] else found[0], text
+        )
 
 
 def is_outcome_label(name: str) -> bool:
@@ -101,7 +189,7 @@ def spell_label(name: str) -> str:
 
 
 def _parse(expression: str) -> ql.Expr | None:
-    if len(_OPERATOR.findall(_STRING.sub("", expression))) > _MOST_OPERATORS:
+    if len(_OPERATOR.findall(re.sub(_STRING, "", expression))) > _MOST_OPERATORS:
         return None
     try:
         return ql.parse(expression)

@@ -13,11 +13,14 @@ from gseg_monitor.tables.roles.names import matches
 class Query:
     name: str
     options: QueryOptions
-    expression: str
-    """What is sent: the configured PromQL, or its rate if that is a raw counter."""
     parsed: ParsedQuery
+    """What is sent: the configured PromQL or a raw counter's rate, aggregated over versions."""
     labels: tuple[str, ...]
     """The key labels and pooled labels that its series have."""
+
+    @property
+    def expression(self) -> str:
+        return self.parsed.text
 
     @property
     def absent_is_zero(self) -> bool:
@@ -38,16 +41,24 @@ def key_labels_of(options: PrometheusOptions, columns: Columns) -> Sequence[str]
     return options.key_labels or columns.keys
 
 
+def version_label_of(options: PrometheusOptions, columns: Columns) -> str | None:
+    """None too if it is a key label, since a stream then has one version for good."""
+    label = options.version_label or columns.version
+    return None if label in key_labels_of(options, columns) else label
+
+
 def queries_of(
     options: PrometheusOptions, columns: Columns, rates: Mapping[str, str]
 ) -> list[Query]:
     """Those that are not ignored. `rates` has the PromQL to send in place of each raw counter."""
-    labels = [*key_labels_of(options, columns), *options.pool_labels]
+    version = version_label_of(options, columns)
+    labels = {*key_labels_of(options, columns), *options.pool_labels} - {version}
     queries = []
     for name, configured in options.queries.items():
         if not matches(name, columns.ignore):
-            expression = rates.get(name, configured.query)
-            parsed = ParsedQuery(expression)
-            kept = tuple(sorted(filter(parsed.keeps_label, set(labels))))
-            queries.append(Query(name, configured, expression, parsed, kept))
+            parsed = ParsedQuery(rates.get(name, configured.query))
+            if version:
+                parsed = ParsedQuery(parsed.across(version))
+            kept = tuple(sorted(filter(parsed.keeps_label, labels)))
+            queries.append(Query(name, configured, parsed, kept))
     return queries

@@ -14,8 +14,14 @@ from gseg_monitor.sources.prometheus.notices import QueryDiagnosis, counter_noti
 from gseg_monitor.sources.prometheus.options import PrometheusOptions
 from gseg_monitor.sources.prometheus.pages import Page, Pager, QueryState
 from gseg_monitor.sources.prometheus.position import StepPosition
-from gseg_monitor.sources.prometheus.queries import Query, queries_of
+from gseg_monitor.sources.prometheus.queries import (
+    Query,
+    key_labels_of,
+    queries_of,
+    version_label_of,
+)
 from gseg_monitor.sources.prometheus.server import first_step_with_data, hidden_seconds
+from gseg_monitor.sources.prometheus.versions import running_versions_query
 from gseg_monitor.sources.source import QueryNotice
 from gseg_monitor.tables.columns import Columns
 
@@ -35,6 +41,8 @@ class StepReader:
         self, options: PrometheusOptions, columns: Columns, now: Callable[[], float]
     ) -> None:
         self.step = round(1000 * options.step)
+        self.last_ms = math.inf
+        """No later step is read."""
         self.queries: list[Query] = []
         self.states: dict[str, QueryState] = {}
         self.notices: list[QueryNotice] = []
@@ -59,7 +67,7 @@ class StepReader:
 
     def newest(self, now: float) -> int:
         """The last step that has settled by `now`."""
-        return int(1000 * (now - self.settle)) // self.step * self.step
+        return int(min(1000 * (now - self.settle), self.last_ms)) // self.step * self.step
 
     def read(self, position: StepPosition, now: float) -> Advance:
         """Raises `Unavailable`, or `InputError` for a bad query."""
@@ -104,7 +112,13 @@ class StepReader:
         rates = found if position.rates is None else position.rates
         self.queries = queries_of(options, columns, rates)
         self.notices = self._counter_notices = counter_notices(found, rates)
-        self._pager = Pager(self.api, self.queries, options.pool_labels)
+        label, versions = version_label_of(options, columns), ""
+        if label:
+            labels = [*key_labels_of(options, columns), label]
+            versions = running_versions_query(
+                self.queries, options.version_query, labels, self.step
+            )
+        self._pager = Pager(self.api, self.queries, options.pool_labels, label, versions)
         if position.rates is not None:
             return position
         wanted = range(position.next_ms, newest + 1, self.step)

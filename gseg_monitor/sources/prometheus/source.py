@@ -19,11 +19,13 @@ from gseg_monitor.sources.prometheus.options import PrometheusOptions
 from gseg_monitor.sources.prometheus.position import StepPosition
 from gseg_monitor.sources.prometheus.reader import Advance, StepReader
 from gseg_monitor.sources.prometheus.rows import RowBuilder
+from gseg_monitor.sources.prometheus.versions import VersionTracker
 from gseg_monitor.sources.source import ONLY_PARTITION, Batch, Health, Position
 from gseg_monitor.tables.columns import Columns
 
 _LONGEST_BACKOFF = 30.0
 _NO_ANSWER_YET = "Prometheus has not answered yet"
+_REMEDY = "Mend the server or the source's settings. The steps missed meanwhile will be read."
 _REST_PER_BUSY_SECOND = 0.5
 """Between a daemon's pages of a backlog, since many monitors may start at once."""
 
@@ -69,6 +71,7 @@ class PrometheusSource:
         next_ms = -(-position.next_ms // step) * step
         self._position = replace(position, next_ms=next_ms, learnt_under=self._learnt_under)
         self._rows.split = self._options.queries.keys() & position.split
+        self._rows.versions = VersionTracker(position.versions or {})
         if next_ms <= self._newest():
             self._problem = _NO_ANSWER_YET
 
@@ -108,6 +111,8 @@ class PrometheusSource:
             is_starting=self._problem == _NO_ANSWER_YET,
             notices=(*self.reader.notices, *self._rows.notices),
             past_read=self._past_read(),
+            remedy=_REMEDY,
+            warnings=self._rows.warnings,
         )
 
     @property
@@ -179,7 +184,9 @@ class PrometheusSource:
         self._backoff.succeed()
         self._problem = None
         tables = self._rows.tables(page) if page else []
-        self._position = position = replace(position, split=sorted(self._rows.split))
+        versions = self._rows.versions.stored(position.next_ms) or None
+        position = replace(position, split=sorted(self._rows.split), versions=versions)
+        self._position = position
         # A backlog's next page is fetched while the detectors work on this one.
         self._fetch_if_due(self._rest_per_busy_second * busy_seconds)
         if page is None:
@@ -196,5 +203,6 @@ class PrometheusSource:
             is_repeat=first < position.repeat_until_ms,
             starts_over=starts_over,
             clock=page.steps[-1] / 1000,
+            pools=self._rows.pools,
         )
         return [batch]

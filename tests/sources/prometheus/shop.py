@@ -62,6 +62,9 @@ class Shop:
         self._add('visits_total{job="often"}', total)
         self._add('visits_total{job="seldom"}', total, times % MINUTE == 0)
         self._add("threads_count", self._noise(40, 2))
+        allocated = 150 * np.arange(len(times))
+        self._add("heap_bytes", 1000 + allocated % 3000)
+        self._add("heap_bytes_total", allocated)
 
     def _add_hosts(self):
         for host in range(HOSTS):

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -194,6 +195,7 @@ def test_a_partial_answer_is_forbidden_and_never_taken(shop_prometheus, shop, ma
 def test_a_harmless_warning_is_only_a_notice(shop_prometheus, shop):
     def warn(request):
         warnings = ["PromQL info: metric might not be a counter", "store old-1 is down"]
+        warnings += ["3 more annotations omitted", "12 more warning annotations omitted"]
         return Reply(
             200, http_get(shop_prometheus.url + request.path).json() | {"warnings": warnings}
         )
@@ -220,3 +222,100 @@ def test_samples_that_always_arrive_late_are_waited_for(shop_prometheus, shop):
             reader.catch_up(reader.now + STEP)
     assert 100 <= reader.source.reader.settle <= 100 + STEP
     assert reader.rows[None] and not reader.notices
+
+
+@pytest.mark.parametrize("matcher", [r"code=~`5\d\d`", r'code=~"5[\\w-.]+"'])
+def test_any_regular_expression_counts_as_zero_until_the_first_error(read, shop, matcher):
+    queries = {"errors": f"sum(rate(http_requests_total{{{matcher}}}[2m]))"}
+    errors = column(read(queries, now=shop.errors[0] + 5 * MINUTE, history="10m"), "errors")
+    assert (errors[shop.errors[0] - STEP], round(errors[max(errors)], -1)) == (0, 30)
+
+
+def test_a_function_of_prometheus_2_keeps_its_check_of_scrapes(shop_prometheus, shop):
+    queries = {"load": "avg(holt_winters(load[10m], 0.5, 0.5))"}
+    reader = Reader(shop_prometheus.url, queries, shop.gap[0] + 3 * MINUTE, step=STEP, history=0)
+    assert list(reader.catch_up().notices) == [("load", "stale")]
+
+
+def test_a_query_that_is_not_understood_is_a_warning_until_absent_is_stated(shop_victoria, shop):
+    dialect = "sum(rate(panics_total[2m])) default 0"
+    queries = {"unsaid": dialect, "said": {"query": dialect, "absent": "zero"}}
+    queries["earlier"] = "sum(rate(http_requests_total[2m] offset 1m))"
+    reader = Reader(shop_victoria.url, queries, shop.errors[1], step=STEP, history=0).catch_up()
+    warned = {notice.query for notice in reader.source.health.notices if notice.is_warning}
+    assert warned == {"unsaid", "earlier"}
+
+
+@pytest.mark.parametrize("query", ["rate({}[20s])", "rate({}[50s])", "irate({}[50s]) or vector(0)"])
+def test_a_range_with_one_sample_is_a_warning_and_never_zero(shop_prometheus, shop, query):
+    queries = {
+        "short": query.format('visits_total{job="seldom"}'),
+        "long": 'rate(visits_total{job="seldom"}[2m])',
+    }
+    reader = Reader(shop_prometheus.url, queries, shop.end - HOUR, step=STEP, history="10m")
+    assert list(reader.catch_up().notices) == [("short", "short_range")]
+    assert (column(reader, "short"), len(column(reader, "long"))) == ({}, 21)
+
+
+def forwarded(server, request):
+    answer = http_get(server.url + request.path)
+    return Reply(answer.status_code, answer.content)
+
+
+@pytest.mark.parametrize(
+    ("failing", "error"),
+    [
+        (
+            "avg",
+            "expanding series: proxy Series(): rpc error: code = Aborted desc = receive series",
+        ),
+        ("avg", "a fault that has no known wording"),
+        ("count_over_time", "rpc error: code = Unavailable desc = context deadline exceeded"),
+    ],
+)
+def test_no_step_is_skipped_while_an_old_store_fails(shop_prometheus, shop, failing, error):
+    def thanos(request):
+        asked = {name: values[0] for name, values in parse_qs(urlsplit(request.path).query).items()}
+        if failing in asked.get("query", "") and float(asked["start"]) < now - 10 * MINUTE:
+            return Reply(422, {"status": "error", "errorType": "execution", "error": error})
+        return forwarded(shop_prometheus, request)
+
+    now = shop.end - HOUR
+    with Receiver(thanos) as proxy:
+        reader = Reader(proxy.url, {"load": "avg(load)"}, now, step=STEP, history="20m")
+        reader.problem(error)
+        proxy.respond = partial(forwarded, shop_prometheus)
+        assert (len(column(reader.catch_up(), "load")), reader.notices) == (41, {})
+
+
+def test_a_server_that_refuses_unknown_parameters_is_read_without_them(shop_prometheus, shop):
+    def google(request):
+        if unknown := parse_qs(urlsplit(request.path).query).keys() - known:
+            message = f'Invalid JSON payload received. Unknown name "{min(unknown)}"'
+            return Reply(400, {"error": {"code": 400, "message": message}})
+        return forwarded(shop_prometheus, request)
+
+    known = {"query", "start", "end", "step"}
+    with Receiver(google) as proxy:
+        reader = Reader(proxy.url, {"sum": "100"}, shop.end - HOUR, history=2).catch_up()
+        assert list(column(reader, "sum").values()) == [100] * 3
+        with pytest.raises(InputError, match="parse error"):
+            Reader(proxy.url, {"bad": "sum("}, shop.end - HOUR, history=2).catch_up()
+        known.remove("step")
+        problem = Reader(proxy.url, {"sum": "100"}, shop.end - HOUR).problem("refuses every query")
+        assert "Bad Request: Invalid JSON payload" in problem
+
+
+def test_a_gauge_that_is_declared_a_counter_is_read_as_it_is(shop_prometheus, shop):
+    def declaring(request):
+        if "metadata" not in request.path:
+            return forwarded(shop_prometheus, request)
+        return Reply(200, {"data": {name: [{"type": "counter"}] for name in names}})
+
+    names = ["heap_bytes", "heap_bytes_total", "threads_count"]
+    with Receiver(declaring) as proxy:
+        queries = {name: name for name in names}
+        reader = Reader(proxy.url, queries, shop.end - HOUR, step=STEP, history=0).catch_up()
+    assert list(reader.notices) == [("heap_bytes_total", "counter")]
+    expected = {"heap_bytes": shop.series["heap_bytes"][shop.end - HOUR], "heap_bytes_total": 10}
+    assert {name: round(reader.rows[None][0][1][name]) for name in expected} == expected

@@ -88,6 +88,12 @@ def test_check_suggests_pooling_series_that_replace_each_other(command, server, 
     assert f"`pool_labels: [{label}]` in place of" in command("check", config, "--live").out
 
 
+def test_check_fails_on_a_range_that_holds_one_sample(command, shop_prometheus, tmp_path):
+    queries = {"visits": 'rate(visits_total{job="seldom"}[50s])'}
+    outcome = command("check", written(tmp_path, monitor(shop_prometheus.url, queries)), "--live")
+    assert outcome.status == 1 and "fewer than two samples" in outcome.out
+
+
 def test_check_warns_of_a_series_for_each_status_code(command, shop_prometheus, tmp_path):
     queries = {"requests": "sum by (code) (rate(http_requests_total[2m]))"}
     outcome = command("check", written(tmp_path, monitor(shop_prometheus.url, queries)), "--live")

@@ -48,3 +48,32 @@ def test_label_values_stay_text_in_the_queries_made_from_them():
 def test_a_query_that_is_not_understood_is_left_to_the_server(query):
     parsed = ParsedQuery(query)
     assert (parsed.selectors, parsed.is_count, parsed.keeps_label("host")) == ((), False, True)
+
+
+@pytest.mark.parametrize(
+    ("matcher", "sent"),
+    [
+        (r"path=~`/\d+`", r'path=~"/\\d+"'),
+        (r'path!~"[\\w-.]+"', r'path!~"[\\w-.]+"'),
+        (r"path =~ '\\Qa#b\\E'", r"path=~'\\Qa#b\\E'"),
+        (r'path=`C:\dir"`', r'path="C:\\dir\""'),
+        ('path="=~\\"0\\"" # it\'s\n', 'path="=~\\"0\\""'),
+    ],
+)
+def test_strings_are_left_to_the_server_and_reach_it_unchanged(matcher, sent):
+    parsed = ParsedQuery(f"1_000 * sum(a_1_total{{{matcher}}})")
+    assert parsed.selectors[0].any_outcome == f"a_1_total{{{sent}}}"
+    assert f"rate(a_1_total{{{sent}}}[1m])" in parsed.as_rate("1m")
+
+
+@pytest.mark.parametrize(
+    ("query", "across"),
+    [
+        ('sum(a{x="by (v)"}) BY (v,job)', 'sum(a{x="by (v)"}) by (job)'),
+        ("max without (pod) (a)", "max without (pod, v) (a)"),
+        ("count(count by (v) (a))", "count(count by (v) (a))"),
+        ("sum by (v) (a) * on (v) b", "sum by (v) (a) * on (v) b"),
+    ],
+)
+def test_aggregations_are_taken_over_versions_where_that_keeps_the_meaning(query, across):
+    assert ParsedQuery(query).across("v") == across
