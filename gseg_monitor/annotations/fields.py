@@ -35,7 +35,8 @@ _SMALLEST_DATE = 1e8
 """In 1973. A smaller number is written as it is, since it counts rows or steps."""
 
 
-def _seconds(value: object, info: ValidationInfo) -> float:
+def given_seconds(value: object, timezone: str | None = None) -> float:
+    """A time as people give it, in seconds since the epoch."""
     seconds = None
     with suppress(ValueError, OverflowError):
         if isinstance(value, str | Real) and not isinstance(value, bool):
@@ -44,13 +45,17 @@ def _seconds(value: object, info: ValidationInfo) -> float:
         # NumPy's dates print as ISO 8601 too.
         if seconds is None and (isinstance(value, str | date) or hasattr(value, "dtype")):
             moment = datetime.fromisoformat(str(value).strip())
-            zone = moment.tzinfo or time_zone(info.data.get("timezone"))
+            zone = moment.tzinfo or time_zone(timezone)
             seconds = moment.replace(tzinfo=zone, fold=getattr(value, "fold", 0)).timestamp()
     if seconds is None or not EARLIEST < seconds < LATEST:
         raise InputError(
             "must be a time such as 2025-03-04T10:00:00Z, or seconds (not milliseconds) since 1970"
         )
     return seconds
+
+
+def _seconds(value: object, info: ValidationInfo) -> float:
+    return given_seconds(value, info.data.get("timezone"))
 
 
 def written_time(seconds: float) -> str | float:

@@ -103,6 +103,9 @@ def _add_backtest(parser: ArgumentParser) -> None:
     add = parser.add_argument
     about = "how far back to start, such as 14d; by default as a first start would"
     add("--since", metavar="DURATION", default=None, help=about)
+    about = "where to stop: a time, or how long ago, such as 2d; --since counts back from it"
+    add("--until", metavar="TIME", default=None, help=about)
+    flags.add_annotations(add)
     about = "only this monitor; may be repeated"
     add("--monitor", metavar="NAME", action="append", default=[], help=about)
     add("--all", action="store_true", default=False, help="list routine (info) events too")

@@ -3,49 +3,57 @@
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
-from contextlib import closing
+from collections.abc import Sequence
+from contextlib import closing, suppress
 
+from gseg_monitor.annotations.annotation import Annotation
+from gseg_monitor.annotations.fields import given_seconds
 from gseg_monitor.cli.backtesting import summary
-from gseg_monitor.cli.backtesting.replay import MonitorBacktest
+from gseg_monitor.cli.backtesting.replay import MonitorBacktest, join_situations
 from gseg_monitor.cli.event_listing import event_listing, list_event
 from gseg_monitor.cli.progress import commentary, progress_bar, source_remarks
 from gseg_monitor.cli.report_file import require_writable, write_report
 from gseg_monitor.cli.terminal import note, say, say_json, write_line
 from gseg_monitor.common.durations import parse_duration
 from gseg_monitor.common.failures import Unavailable
+from gseg_monitor.daemon.configuration.annotation_file import read_annotations
 from gseg_monitor.daemon.configuration.loading import load_config
 from gseg_monitor.daemon.configuration.sections import Config, MonitorOptions
 from gseg_monitor.daemon.processing.source_types import describe_source, read_past
 from gseg_monitor.errors import InputError, suggestion
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.report.wording import counted
+from gseg_monitor.sources.source import Past
 
 _SKIPS_SHOWN = 10
 _SECONDS_BETWEEN_LINES = 10.0
 
 
 def command(arguments: Namespace) -> int:
-    since = _since(arguments.since)
-    monitors = _chosen(load_config(arguments.config), arguments.monitor)
+    span = _since(arguments.since), _until(arguments.until)
+    config = load_config(arguments.config)
+    monitors, annotations = _chosen(config, arguments.monitor), _annotations(config, arguments)
     require_writable(arguments.report, str(arguments.config))
-    tests, notes, status = [], _Notes(), 0
+    tests, broken, notes, status = [], [], _Notes(), 0
     for options in monitors:
-        test, notes.monitor = MonitorBacktest(options, bool(arguments.report)), options.name
+        test = MonitorBacktest(options, annotations, bool(arguments.report))
+        notes.monitor = options.name
         try:
             with commentary(), source_remarks(notes.add):
-                _show(_events(test, since, notes), arguments, len(monitors) > 1)
+                _feed(test, read_past(options, *span), notes)
         except (InputError, Unavailable) as error:
             # The other monitors are still worth their answer.
             notes.add(str(error), prefix="error: ")
             status = max(status, 2 if isinstance(error, InputError) else 1)
+            broken.append(test)
             continue
         tests.append(test)
         status = max(status, bool(test.configured.counts.failed_streams))
+    _show(join_situations([*tests, *broken]), arguments, len(monitors) > 1)
+    _note_unmatched(annotations, tests, notes)
     if arguments.report and tests:
         write_report(arguments.report, summary.report(arguments.config.name, tests, notes.all))
-    for test in tests:
-        _sum_up(test, arguments.json)
+    _sum_up(tests, arguments.json)
     return status
 
 
@@ -57,7 +65,7 @@ class _Notes:
         self.all: list[str] = []
 
     def add(self, text: str, prefix: str = "") -> None:
-        if (line := f"{prefix}{self.monitor}: {text}") not in self.all:
+        if (line := prefix + ": ".join(filter(None, [self.monitor, text]))) not in self.all:
             self.all.append(line)
             note(line)
 
@@ -72,6 +80,40 @@ def _since(text: str | None) -> float | None:
     return seconds
 
 
+def _until(text: str | None) -> float | None:
+    if text is None:
+        return None
+    with suppress(InputError):
+        return time.time() - parse_duration(text)
+    try:
+        return given_seconds(text)
+    except InputError as error:
+        raise InputError(f"--until {error}, or how long ago, such as 2d") from None
+
+
+def _annotations(config: Config, arguments: Namespace) -> list[Annotation]:
+    more = read_annotations(arguments.annotations) if arguments.annotations else ()
+    annotations = list({each.id: each for each in (*config.file_annotations, *more)}.values())
+    known = [monitor.name for monitor in config.monitors]
+    for name in sorted({each.monitor for each in annotations if each.monitor} - set(known)):
+        note(f"warning: annotations name {name!r}, which is no monitor{suggestion(name, known)}")
+    return annotations
+
+
+def _note_unmatched(
+    annotations: Sequence[Annotation], tests: Sequence[MonitorBacktest], notes: _Notes
+) -> None:
+    names = {None, *(test.options.name for test in tests)}
+    raised = {incident for test in tests for incident in test.configured.severities}
+    marked = {each.incident for each in annotations if each.incident and each.monitor in names}
+    if tests and (unmatched := len(marked - raised)):
+        notes.monitor = ""
+        notes.add(
+            f"Annotations name {counted(unmatched, 'incident')} that this backtest did not raise. "
+            f"An incident's id depends on the settings, and on the row at which reading began."
+        )
+
+
 def _chosen(config: Config, names: Sequence[str]) -> list[MonitorOptions]:
     known = [monitor.name for monitor in config.monitors]
     for name in names:
@@ -80,16 +122,16 @@ def _chosen(config: Config, names: Sequence[str]) -> list[MonitorOptions]:
     return [monitor for monitor in config.monitors if monitor.name in (names or known)]
 
 
-def _events(test: MonitorBacktest, since: float | None, notes: _Notes) -> Iterator[Event]:
+def _feed(test: MonitorBacktest, past: Past, notes: _Notes) -> None:
     name, counts, skipped = test.options.name, test.configured.counts, 0
     notes.add(f"reading {describe_source(test.options)}")
     told_at = time.monotonic()
-    with progress_bar(name) as advance, closing(read_past(test.options, since)) as past:
+    with progress_bar(name) as advance, closing(past):
         for batch, share in past:
             for rejection in batch.rejected[: max(_SKIPS_SHOWN - skipped, 0)]:
                 notes.add(f"skipped {rejection.place}: {rejection.detail}")
             skipped += len(batch.rejected)
-            yield from test.feed(batch)
+            test.feed(batch)
             advance(round(1000 * (share or 0)), None if share is None else 1000)
             # A log or a pipe gets a line now and then, in place of the bar.
             if not sys.stderr.isatty() and time.monotonic() > told_at + _SECONDS_BETWEEN_LINES:
@@ -101,7 +143,7 @@ def _events(test: MonitorBacktest, since: float | None, notes: _Notes) -> Iterat
         raise Unavailable("the source gave no rows, so nothing was tested; try `check --live`")
 
 
-def _show(events: Iterator[Event], arguments: Namespace, with_names: bool) -> None:
+def _show(events: Sequence[Event], arguments: Namespace, with_names: bool) -> None:
     listing = event_listing()
     for event in events:
         if arguments.json:
@@ -110,11 +152,15 @@ def _show(events: Iterator[Event], arguments: Namespace, with_names: bool) -> No
             list_event(listing, event, **({"MONITOR": event.monitor} if with_names else {}))
 
 
-def _sum_up(test: MonitorBacktest, is_json: bool) -> None:
+def _sum_up(tests: Sequence[MonitorBacktest], is_json: bool) -> None:
     """With `--json`, standard output holds events alone."""
     sentence, line = (note, note) if is_json else (say, write_line)
-    line("")
-    for text in (summary.verdict(test), *summary.details(test)):
-        sentence(text)
-    for row in summary.alternatives_table(test):
-        line(row)
+    for test in tests:
+        line("")
+        for text in (summary.verdict(test), *summary.details(test), *summary.known_incidents(test)):
+            sentence(text)
+        for row in summary.alternatives_table(test):
+            line(row)
+    if len(tests) > 1:
+        line("")
+        sentence(summary.total(tests))

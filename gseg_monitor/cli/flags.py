@@ -73,9 +73,17 @@ def add_monitor(parser: ArgumentParser) -> None:
         help="mean gap between false incidents: rows, or a duration such as 30d "
         f"(default {usual.false_alarm_every})",
     )
+    add(
+        "--false-alarms-per",
+        choices=("stream", "monitor"),
+        metavar="WHAT",
+        default="stream",
+        help="stream (default), or monitor: that gap holds for all streams together",
+    )
     add("--min-change", metavar="X", type=float, help="smallest alert, in standard deviations")
     for flag, about in (
         ("--min-duration", "how long a change must last to alert: rows, or a duration"),
+        ("--deploy-warm-up", "how long after a deploy only a gross change alerts (default 10m)"),
         ("--memory", "how much of the past to remember (default 5w, or 50000 rows without dates)"),
     ):
         add(flag, metavar="LENGTH", type=_rows_or_duration, help=about)
@@ -95,8 +103,14 @@ def add_monitor(parser: ArgumentParser) -> None:
     add(
         "--all", action="store_true", default=False, help="list routine changes too, as --json does"
     )
+    add_annotations(add)
     add("--name", default="default", help="the monitor's name, which event ids depend on")
     add("--max-keys", metavar="N", type=_whole, help="most streams to keep")
+
+
+def add_annotations(add: _Add) -> None:
+    about = "deploys, planned work and verdicts on alerts, as JSON lines"
+    add("--annotations", metavar="FILE", type=Path, default=None, help=about)
 
 
 def add_scan(parser: ArgumentParser) -> None:

@@ -4,12 +4,13 @@ from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from gseg_monitor.cli.event_listing import event_listing, list_event
+from gseg_monitor.cli.event_listing import by_time, event_listing, list_event
 from gseg_monitor.cli.flags import given, given_fields
 from gseg_monitor.cli.progress import commentary
 from gseg_monitor.cli.reading import Reading
 from gseg_monitor.cli.report_file import require_writable, write_report
 from gseg_monitor.cli.terminal import note, say, say_json
+from gseg_monitor.daemon.configuration.annotation_file import read_annotations
 from gseg_monitor.daemon.processing.streams import Streams
 from gseg_monitor.errors import InputError
 from gseg_monitor.monitor.events import SEVERITIES, Event
@@ -49,7 +50,12 @@ class Replay:
         if getattr(arguments, "max_keys", None) == 0:
             raise InputError("--max-keys must be at least 1")
         counters, limit = self._reading.columns.counters, given(arguments, ["max_keys"])
-        self.streams = Streams(arguments.name, self._settings, counters, **limit)
+        self._name, self._shares = arguments.name, arguments.false_alarms_per == "monitor"
+        self.streams = Streams(
+            self._name, self._settings, counters, share_false_alarms=self._shares, **limit
+        )
+        self._annotations = read_annotations(arguments.annotations) if arguments.annotations else ()
+        self.streams.annotate(self._annotations, replaying=True)
         self._recording = Recording(self._settings.window, counters) if arguments.report else None
 
     def events(self) -> Iterator[Event]:
@@ -61,7 +67,7 @@ class Replay:
                     if self._recording:
                         self._recording.add(key, table, trace)
                     events += trace.events
-                for event in situations.assign(events):
+                for event in situations.assign(by_time(events)):
                     self.incidents.count(event)
                     yield event
                 if self._strict and self.streams.counts.rejected:
@@ -99,6 +105,8 @@ class Replay:
         tested = sum(
             max(s.detector.rows - s.detector.warm_up_rows, 0) for s in self.streams.statuses()
         )
+        if self._shares:
+            tested //= len(self.streams.live)
         if tested < 3 * every:
             return ""
         return f" At --false-alarm-every {every}, chance alone gives about {tested / every:,.0f}."
@@ -126,6 +134,11 @@ class Replay:
         counts, streams = self.streams.counts, len(self.streams.live)
         if skipped := counts.rejected.total():
             self._reading.note(f"Skipped {counted(skipped, 'row')} of refused or failed streams.")
+        if others := sum(each.monitor not in (None, self._name) for each in self._annotations):
+            self._reading.note(
+                f"Left out {counted(others, 'annotation')} for another monitor than "
+                f"{self._name!r}; --name sets that."
+            )
         if counts.late_times:
             self._reading.note(
                 f"Time runs backwards at {counted(counts.late_times, 'row')}; "

@@ -1,11 +1,16 @@
 """`backtest` and `check --live` on files. Prometheus and Kafka have theirs beside their sources."""
 
+import json
 import re
 
 import numpy as np
 import pytest
 
+from gseg_monitor.annotations.annotation import Annotation
 from gseg_monitor.cli.backtesting.alternatives import alternatives
+from gseg_monitor.cli.backtesting.known_incidents import catches
+from gseg_monitor.common.durations import format_duration
+from tests.daemon.scenarios import event
 
 WEEK = 2016
 """In rows, at one every five minutes."""
@@ -83,6 +88,8 @@ def test_one_report_holds_every_monitor_and_a_broken_one_stops_no_other(command,
         (["--monitor", "shpo"], "did you mean 'shop'"),
         (["--since", "14"], "--since: '14' is not a duration"),
         (["--since", "0s"], "longer than zero"),
+        (["--until", "noon"], "--until must be a time"),
+        (["--annotations", "gone.jsonl"], "cannot read the annotations in gone.jsonl"),
         (["--report", "nowhere/report.html"], "no folder"),
     ],
 )
@@ -104,3 +111,66 @@ def test_a_live_check_describes_a_file_and_fails_on_a_missing_one(command, confi
     (config.parent / "rows.csv").unlink()
     outcome = command("check", config, "--live")
     assert outcome.status == 1 and "unusable" in outcome.out
+
+
+def row_time(row):
+    return 1_700_000_000 + 300 * row
+
+
+def known(start, stop, **more):
+    return {"kind": "incident", "start": row_time(start), "end": row_time(stop), **more}
+
+
+def write_notes(folder, *notes):
+    (folder / "notes.jsonl").write_text("".join(json.dumps(note) + "\n" for note in notes))
+
+
+def test_until_ends_the_past_and_since_counts_back_from_it(command, config):
+    outcome = command("backtest", config, "--until", row_time(2000), "--since", "6d", "--json")
+    assert "read 1,728 rows" in outcome.err
+    assert {event["change_index"] for event in outcome.alerts} == {1000 - (2000 - 1728)}
+
+
+def test_it_says_which_known_incidents_were_caught_and_how_late(command, config):
+    elsewhere = [known(9000, 9010), known(3500, 3550, key="db"), known(3500, 3550, monitor="bank")]
+    write_notes(config.parent, known(998, 1050, text="outage"), known(2000, 2010), *elsewhere)
+    flags = ["--annotations", "notes.jsonl"]
+    first = command("backtest", config, *flags, "--json").alerts[0]
+    outcome = command("backtest", config, *flags)
+    assert "Caught 1 of 2 known incidents, with 1 other page." in outcome.out
+    late = format_duration(300 * (first["detected_index"] - 998))
+    assert f"Caught after {late}: 2023-11-18 09:23:20 UTC, outage." in outcome.out
+    assert "Missed: 2023-11-21 20:53:20 UTC." in outcome.out
+    assert re.search(rf"10000000 +2 +1.0 +1 of 2 +after {late} +1  \(configured\)", outcome.out)
+    assert "annotations name 'bank', which is no monitor" in outcome.err
+
+
+def test_the_best_setting_is_the_nearest_that_sends_fewest_other_pages(command, config):
+    write_notes(config.parent, known(1000, 1050), known(3500, 3550))
+    config.write_text(config.read_text().replace("10000000", "100") + "annotations: notes.jsonl\n")
+    out = command("backtest", config).out
+    table = re.findall(r"^ +(\d+) .* 2 of 2 .* (\d+)(?:  \(\w+\))*$", out, re.MULTILINE)
+    best, others = min(table, key=lambda row: int(row[1]))
+    assert int(others) < int(table[0][1])
+    assert f"The best false_alarm_every for these is {best}." in out
+
+
+@pytest.mark.parametrize(
+    ("span", "delay"),
+    [((100, 200), 10), ((95, 105), 15), ((115, 130), -5), ((140, 145), None), ((50, 90), None)],
+)
+def test_an_alert_catches_what_it_began_in_or_just_ran_ahead_of(span, delay):
+    incident = Annotation.create("incident", start=span[0], end=span[1])
+    found = catches([incident], [event(1), event(2, kind="interval", detected_index=150)])
+    assert (found.delays, found.other_pages) == ({incident: delay}, int(delay is None))
+
+
+def test_alerts_of_several_monitors_that_begin_together_are_one_page(command, config):
+    text = config.read_text()
+    config.write_text(text + text[text.index("  - name") :].replace("shop", "twin"))
+    alerts = command("backtest", config, "--json").alerts
+    assert [each["detected_index"] for each in alerts] == sorted(
+        e["detected_index"] for e in alerts
+    )
+    assert len({each["situation"] for each in alerts}) == 2
+    assert "All monitors together: 4 alerts in 2 pages." in command("backtest", config).out

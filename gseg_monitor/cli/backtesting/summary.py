@@ -4,7 +4,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from datetime import datetime
+from statistics import median
 
+from gseg_monitor.annotations.annotation import Annotation
+from gseg_monitor.cli.backtesting.known_incidents import pages
 from gseg_monitor.cli.backtesting.replay import MonitorBacktest
 from gseg_monitor.monitor.events import SEVERITIES
 from gseg_monitor.report.content import Report
@@ -36,6 +39,10 @@ def verdict(test: MonitorBacktest) -> str:
 
 def details(test: MonitorBacktest) -> Iterator[str]:
     run = test.configured
+    if run.alerts:
+        paged = len(pages(run.events))
+        rate = f"{_rate(test, paged)} {_rate_unit(test)}"
+        yield f"That is {counted(paged, 'page')}, or {rate}; alerts that begin together share one."
     if leading := run.leading_features.most_common(_FEATURES_NAMED):
         named = ", ".join(f"{name} ({alerts:,})" for name, alerts in leading)
         yield f"Features behind most alerts: {named}."
@@ -46,13 +53,54 @@ def details(test: MonitorBacktest) -> Iterator[str]:
         yield f"The last week, with the most learnt, had {counted(recent, 'alert')}."
 
 
+def known_incidents(test: MonitorBacktest) -> Iterator[str]:
+    if not test.catches:
+        return
+    found = test.catches[test.options.detector.false_alarm_every]
+    yield (
+        f"Caught {len(found.caught):,} of {counted(len(found.delays), 'known incident')}, "
+        f"with {counted(found.other_pages, 'other page')}."
+    )
+    for known, delay in found.delays.items():
+        outcome = "Missed" if delay is None else f"Caught {_lateness(test, delay)}"
+        yield f"{outcome}: {_incident_name(test, known)}."
+    if (best := _best(test)) is None:
+        yield "No false_alarm_every that was tried catches any."
+    else:
+        yield f"The best false_alarm_every for these is {best}."
+
+
 def alternatives_table(test: MonitorBacktest) -> list[str]:
-    unit = _rate_unit(test).upper()
-    lines = [f"{'FALSE_ALARM_EVERY':>17}  {'ALERTS':>6}  {unit}"]
-    for every, run in test.runs.items():
-        mark = "  (configured)" if run is test.configured else ""
-        lines.append(f"{every:>17}  {run.alerts:>6,}  {_rate(test, run.alerts):>{len(unit)}}{mark}")
+    runs, found = test.runs.values(), test.catches.values()
+    columns = {
+        "FALSE_ALARM_EVERY": [str(every) for every in test.runs],
+        "ALERTS": [f"{run.alerts:,}" for run in runs],
+        _rate_unit(test).upper(): [_rate(test, run.alerts) for run in runs],
+    }
+    if (paged := [f"{len(pages(run.events)):,}" for run in runs]) != columns["ALERTS"]:
+        columns["PAGES"] = paged
+    if found:
+        columns["CAUGHT"] = [f"{len(each.caught):,} of {len(each.delays):,}" for each in found]
+        columns["MEDIAN"] = [_lateness(test, median(e.caught)) if e.caught else "-" for e in found]
+        columns["OTHER PAGES"] = [f"{each.other_pages:,}" for each in found]
+    aligned = [
+        [cell.rjust(max(map(len, [heading, *cells]))) for cell in [heading, *cells]]
+        for heading, cells in columns.items()
+    ]
+    lines = ["  ".join(cells) for cells in zip(*aligned, strict=True)]
+    for mark, every in (
+        ("configured", test.options.detector.false_alarm_every),
+        ("best", _best(test)),
+    ):
+        if every is not None:
+            lines[1 + list(test.runs).index(every)] += f"  ({mark})"
     return lines
+
+
+def total(tests: Sequence[MonitorBacktest]) -> str:
+    alerts = sum(test.configured.alerts for test in tests)
+    paged = len(pages(event for test in tests for event in test.configured.events))
+    return f"All monitors together: {counted(alerts, 'alert')} in {counted(paged, 'page')}."
 
 
 def report(title: str, tests: Sequence[MonitorBacktest], notes: Sequence[str]) -> Report:
@@ -89,7 +137,29 @@ def report(title: str, tests: Sequence[MonitorBacktest], notes: Sequence[str]) -
 def _choices(test: MonitorBacktest) -> str:
     rates = (f"{_rate(test, run.alerts)} at {every}" for every, run in test.runs.items())
     choices = f"Alerts {_rate_unit(test)} by false_alarm_every: {', '.join(rates)}."
-    return " ".join([f"{test.options.name}:", *details(test), choices])
+    return " ".join([f"{test.options.name}:", *details(test), *known_incidents(test), choices])
+
+
+def _best(test: MonitorBacktest) -> int | str | None:
+    """By F1. Of equals, the configured value, or else the nearest to it."""
+    values, found = list(test.catches), test.catches
+    if not any(each.caught for each in found.values()):
+        return None
+    configured = values.index(test.options.detector.false_alarm_every)
+    return max(values, key=lambda each: (found[each].f1, -abs(values.index(each) - configured)))
+
+
+def _lateness(test: MonitorBacktest, delay: float) -> str:
+    length = duration(abs(delay)) if test.seconds else f"{abs(delay):,.6g}"
+    return f"{length} early" if delay < 0 else f"after {length}"
+
+
+def _incident_name(test: MonitorBacktest, known: Annotation) -> str:
+    if known.start is None:
+        when = f"incident {known.incident}"
+    else:
+        when = f"{clock_time(known.start)} UTC" if test.seconds else f"from {known.start:.12g}"
+    return ", ".join(filter(None, [when, known.key, known.text]))
 
 
 def _stream_name(place: Sequence[str | None], key: Key) -> Key:

@@ -95,6 +95,8 @@ class MonitorOptions(Options):
     """The part that each column plays."""
     detector: Annotated[Settings, BeforeValidator(_rows_as_number), _MappingOrNothing] = Settings()
     """How changes are found."""
+    false_alarms_per: Literal["stream", "monitor"] = "stream"
+    """Whether `false_alarm_every` holds for each stream, or for all of them together."""
     max_keys: int = Field(default=10_000, ge=1, le=1_000_000)
     """The most streams in memory (for Kafka, of each partition). Further keys are rejected."""
     evict_after: Duration = 86_400.0

@@ -4,10 +4,11 @@ A snapshot is large, and rows take time to replay after a crash. So streams take
 snapshotted, at a rate that follows the rows: the work is even, and the journal stays bounded.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, takewhile
 
+from gseg_monitor.daemon.processing.instructions import Instruction
 from gseg_monitor.daemon.state.packed_rows import PackedRows
 from gseg_monitor.tables.table import Key, Table
 
@@ -52,7 +53,7 @@ class CheckpointPlanner:
         """Take over the journal that an earlier run has left."""
         self._journalled = dict(sorted(first_segments.items(), key=lambda pair: pair[1]))
 
-    def add_rows(self, key: Key, table: Table) -> None:
+    def add_rows(self, key: Key, table: Table, instructions: Sequence[Instruction]) -> None:
         if key in self._required:
             return
         runs, count = self._rows.setdefault(key, []), len(table.values)
@@ -61,7 +62,7 @@ class CheckpointPlanner:
         if count >= ROWS_A_SNAPSHOT:
             self.require_snapshot(key)
             return
-        rows = PackedRows.of(table)
+        rows = PackedRows.of(table, instructions)
         if not (runs and runs[-1].absorb(rows)):
             runs.append(rows)
 

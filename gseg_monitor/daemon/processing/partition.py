@@ -60,7 +60,13 @@ class Partition:
         loader = StreamLoader(
             store, self.place, self._restorer, self._planner, self.findings, self._excerpts
         )
-        self.streams = Streams(*settings, options.max_keys, counts=counts, start=loader.load)
+        self.streams = Streams(
+            *settings,
+            options.max_keys,
+            counts=counts,
+            share_false_alarms=options.false_alarms_per == "monitor",
+            start=loader.load,
+        )
         streams, new_alerts = loader.load_all()
         self.streams.live.update((stream.key, stream) for stream in streams)
         self._add_events(new_alerts)
@@ -69,7 +75,7 @@ class Partition:
     def feed(self, batch: Batch) -> None:
         events: list[Event] = []
         for key, table, trace in self.streams.trace(batch.tables, time.time(), batch.pools):
-            self._planner.add_rows(key, table)
+            self._planner.add_rows(key, table, self.streams.live[key].instructions)
             if batch.clock is not None:
                 self.streams.live[key].date_by_rows(table, trace)
             events += trace.events

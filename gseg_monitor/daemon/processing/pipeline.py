@@ -146,6 +146,10 @@ class Pipeline:
     def wait_until_shared(self, entry: AnnotationEntry, deadline: float) -> None:
         pass
 
+    @property
+    def _stream_count(self) -> int:
+        return sum(len(partition.streams.live) for partition in self.partitions.values())
+
     def _follow_annotations(self) -> None:
         if (annotations := self._services.annotations.all()) is not self._annotations:
             self.checkpoint()
@@ -166,8 +170,7 @@ class Pipeline:
             else:
                 self._release(item.partition)
         self._counts.batches += len(batches)
-        streams = sum(len(partition.streams.live) for partition in self.partitions.values())
-        self._batch_size.adjust(rows, time.perf_counter() - started, streams)
+        self._batch_size.adjust(rows, time.perf_counter() - started, self._stream_count)
         if self._timer.remaining(self._services.config.checkpoint_every) <= 0:
             self.checkpoint()
 
@@ -209,6 +212,8 @@ class Pipeline:
         partition = self.partitions.get(batch.partition) or self._open_partition(batch.partition)
         self._rejections.add(batch.rejected)
         first = partition.position is None
+        partition.streams.annotate(self._annotations)
+        partition.streams.elsewhere = self._stream_count - len(partition.streams.live)
         partition.feed(batch)
         self._counts.add_rejections(batch.rejected)
         self._counts.processing_seconds += time.perf_counter() - started

@@ -7,6 +7,7 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
+from gseg_monitor.daemon.processing.instructions import trace_instructed
 from gseg_monitor.daemon.state.packed_rows import PackedRows
 from gseg_monitor.daemon.state.records import SavedStream
 from gseg_monitor.errors import InputError
@@ -60,7 +61,8 @@ class Restorer:
             monitor = _monitor(key, state, json.loads(settings))
             try:
                 for _, rows in group:
-                    events += monitor.trace(rows.table()).events
+                    table, told = rows.table(), rows.instructions
+                    events += trace_instructed(monitor, table, told, monitor.trace).events
             except Exception as error:
                 # They passed once, so the detector has changed. That must not block every start.
                 monitor = self._with_present_settings(key, snapshot)

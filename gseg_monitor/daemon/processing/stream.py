@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import TypeVar
 
@@ -11,6 +11,12 @@ import numpy as np
 from gseg_monitor.common.arrays import Floats
 from gseg_monitor.compiled.decorators import kernel
 from gseg_monitor.daemon.processing.excerpts import Excerpt, ExcerptTaker
+from gseg_monitor.daemon.processing.instructions import (
+    Instruction,
+    Instructor,
+    MonitorAnnotations,
+    trace_instructed,
+)
 from gseg_monitor.daemon.status import Counts, StreamStatus
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.monitor.monitor import Monitor, Trace
@@ -29,6 +35,9 @@ class Stream:
         self.last_row_at = 0.0
         self.last_alert_at: float | None = None
         self.failure: Exception | None = None
+        self.instructions: Sequence[Instruction] = ()
+        """What its monitor is told along with the latest table."""
+        self._instructor = Instructor(key)
         self._excerpts = excerpts
         self._lock = threading.Lock()
         # A copy, so that listing thousands of streams waits for none of them.
@@ -42,11 +51,15 @@ class Stream:
         level = self._detector.alert_level
         return 0.0 if math.isnan(level) else level
 
+    def instruct(self, table: Table, annotations: MonitorAnnotations, sharers: int) -> None:
+        """Call it before each `trace`."""
+        self.instructions = self._instructor.instructions(self.monitor, table, annotations, sharers)
+
     def trace(self, table: Table) -> Trace | None:
         """Feed the monitor. If it raises, its state is unknown and the stream has failed."""
         try:
             with self._lock:
-                return self._trace(table)
+                return trace_instructed(self.monitor, table, self.instructions, self._trace)
         except Exception as error:
             self.failure = error
             return None

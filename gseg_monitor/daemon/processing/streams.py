@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from gseg_monitor.annotations.annotation import Annotation
+from gseg_monitor.daemon.processing.instructions import MonitorAnnotations
 from gseg_monitor.daemon.processing.parallel import map_on_all_cores
 from gseg_monitor.daemon.processing.stream import Stream
 from gseg_monitor.daemon.status import KEY_LIMIT, STREAM_FAILED, Counts, StreamStatus
@@ -28,6 +30,12 @@ def monitor_keywords(name: str, settings: Settings, counters: Sequence[str]) -> 
     return asdict(settings) | {"name": name, "counters": counters}
 
 
+def rounded_up(streams: int) -> int:
+    """To 1, 2, 3, 4, 6, 8, 12 and so on, so that thresholds seldom move as streams come and go."""
+    step = 1 << max(streams.bit_length() - 2, 0)
+    return -(-streams // step) * step
+
+
 class Streams:
     """One thread makes every call but `statuses`."""
 
@@ -39,16 +47,26 @@ class Streams:
         max_keys: int = MAX_KEYS,
         *,
         counts: Counts | None = None,
+        share_false_alarms: bool = False,
         start: Callable[[Key], Stream] | None = None,
     ) -> None:
         """`start` makes the stream of a key that has none in memory."""
         self.counts = counts or Counts()
         keywords = monitor_keywords(name, settings, counters)
         self.live: dict[Key, Stream] = {}
+        self.elsewhere = 0
+        """How many streams the monitor's other partitions have, which share its false alarms."""
+        self._share_false_alarms = share_false_alarms
+        self._annotations = MonitorAnnotations(name, (), replaying=False)
         self._name = name
         self._max_keys = max_keys
         self._start = start or (lambda key: Stream(key, Monitor(key=key, **keywords)))
         self._full = False
+
+    def annotate(self, annotations: Sequence[Annotation], replaying: bool = False) -> None:
+        """Replace the annotations. Each stream gets those that cover it with its next row."""
+        if annotations is not self._annotations.all:
+            self._annotations = MonitorAnnotations(self._name, annotations, replaying)
 
     def update(self, tables: Sequence[tuple[Key, Table]], now: float = 0.0) -> list[Event]:
         """The events of each table in turn."""
@@ -59,6 +77,9 @@ class Streams:
     ) -> list[tuple[Key, Table, Trace]]:
         """Feed each table to its key's stream. No key may come twice."""
         work = list(self._admit(tables))
+        sharers = rounded_up(len(self.live) + self.elsewhere) if self._share_false_alarms else 1
+        for stream, table in work:
+            stream.instruct(table, self._annotations, sharers)
         traced = []
         for (stream, table), trace in zip(work, _trace_all(work), strict=True):
             if trace is None:

@@ -1,10 +1,12 @@
 """Rows of one stream as bytes, which are far cheaper to collect than a table for each row."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gseg_monitor.daemon.processing.instructions import Instruction
 from gseg_monitor.tables.table import Table
 
 CELL = np.dtype("<f8")
@@ -31,9 +33,10 @@ class PackedRows:
     times: bytearray
     others: list[list[Any]]
     """The cells of each category, then the texts and the networks."""
+    instructions: Sequence[Instruction] = ()
 
     @classmethod
-    def of(cls, table: Table) -> "PackedRows":
+    def of(cls, table: Table, instructions: Sequence[Instruction] = ()) -> "PackedRows":
         times, texts, networks = table.times, table.texts, table.networks
         others: list[list[Any]] = [list(cells) for cells in table.categories.values()]
         if texts is not None:
@@ -47,12 +50,16 @@ class PackedRows:
             bytearray(np.asarray(table.values, CELL).tobytes()),
             bytearray(b"" if times is None else np.asarray(times, CELL).tobytes()),
             others,
+            instructions or (),
         )
 
     def absorb(self, later: "PackedRows") -> bool:
         """Append the rows, unless their shape differs."""
         if later.shape != self.shape:
             return False
+        if later.instructions:
+            moved = (each._replace(row=self.count + each.row) for each in later.instructions)
+            self.instructions = [*self.instructions, *moved]
         self.count += later.count
         self.values += later.values
         self.times += later.times

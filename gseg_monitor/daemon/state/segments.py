@@ -3,14 +3,17 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from gseg_monitor.annotations.annotation import Annotation
+from gseg_monitor.daemon.processing.instructions import Instruction
 from gseg_monitor.daemon.state.compression import compress, expand
 from gseg_monitor.daemon.state.packed_rows import CELL, PackedRows, RowShape
 from gseg_monitor.errors import InputError
 from gseg_monitor.tables.table import Key
 
-VERSION = 1
+VERSION = 2
+"""Version 1 had no instructions."""
 
 
 class SegmentEntry(NamedTuple):
@@ -51,6 +54,7 @@ def encode_segment(segment: JournalSegment) -> bytes:
         "alerts": segment.alerts,
         "shapes": list(shapes),
         "entries": columns,
+        **_encode_instructions(packs),
     }
     line = json.dumps(header, separators=(",", ":")).encode()
     values, times = [rows.values for rows in packs], [rows.times for rows in packs]
@@ -83,4 +87,26 @@ def decode_segment(stored: bytes) -> JournalSegment:
     for entry in entries:
         if entry.rows.shape.has_times:
             entry.rows.times = take(entry.rows.count)
+    annotations = [Annotation.from_dict(fields) for fields in header.get("annotations", ())]
+    for entry_number, instructions in header.get("instructions", ()):
+        entries[entry_number].rows.instructions = [
+            Instruction(row, withdrawn, [annotations[number] for number in added], sharers)
+            for row, withdrawn, added, sharers in instructions
+        ]
     return JournalSegment(header["settings"], entries, header["alerts"])
+
+
+def _encode_instructions(packs: Sequence[PackedRows]) -> dict[str, Any]:
+    """Each annotation is written once, however many streams are told of it."""
+    numbers: dict[Annotation, int] = {}
+
+    def encoded(instruction: Instruction) -> list[Any]:
+        row, withdrawn, added, sharers = instruction
+        return [row, withdrawn, [numbers.setdefault(each, len(numbers)) for each in added], sharers]
+
+    instructions = [
+        (number, list(map(encoded, rows.instructions)))
+        for number, rows in enumerate(packs)
+        if rows.instructions
+    ]
+    return {"instructions": instructions, "annotations": [each.to_dict() for each in numbers]}
