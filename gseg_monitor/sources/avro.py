@@ -41,8 +41,8 @@ class AvroSchema:
         wrapper = {"type": "record", "name": "GsegMonitorWrapper", "fields": fields}
         try:
             for reference in references:
-                fastavro.parse_schema(reference, named)
-            self._parsed = fastavro.parse_schema(wrapper, named)
+                fastavro.parse_schema(without_defaults(reference), named)
+            self._parsed = fastavro.parse_schema(without_defaults(wrapper), named)
             self.holds_data = _SchemaCheck(named).takes_bytes(self._parsed)
         except Exception as error:  # fastavro raises whatever a wrong shape leads to.
             raise BadRecord("malformed", f"its Avro schema is unusable: {cause(error)}") from None
@@ -62,6 +62,13 @@ class AvroSchema:
                 "malformed", f"it does not fit its Avro schema: {left:,} bytes are left"
             )
         return text
+
+
+def without_defaults(schema: Any) -> Any:
+    """Reading needs none, and fastavro refuses the mistyped ones that other libraries accept."""
+    if isinstance(schema, dict):
+        return {name: without_defaults(part) for name, part in schema.items() if name != "default"}
+    return list(map(without_defaults, schema)) if isinstance(schema, list) else schema
 
 
 def cause(error: Exception) -> str:

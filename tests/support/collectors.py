@@ -42,3 +42,20 @@ def as_protobuf(request):
 
 def as_json(request, **options):
     return MessageToJson(request, indent=None, **options).encode()
+
+
+def otlp_message(kind, name, value, time, start=None, **labels):
+    """One point in OTLP's JSON, for forms that no SDK can be made to send."""
+    point = {
+        "timeUnixNano": str(time * 10**9),
+        "startTimeUnixNano": str(max(start or 0, 0) * 10**9),
+        "attributes": [
+            {"key": key, "value": text if isinstance(text, dict) else {"stringValue": text}}
+            for key, text in labels.items()
+        ],
+    }
+    point |= {"count": 2, "sum": value} if kind == "summary" else {"asDouble": value}
+    data = {"dataPoints": [point], "isMonotonic": True}
+    data["aggregationTemporality"] = 1 if kind == "delta" else 2
+    metric = {"name": name, kind if kind in ("gauge", "summary") else "sum": data}
+    return {"resourceMetrics": [{"scopeMetrics": [{"metrics": [metric]}]}]}

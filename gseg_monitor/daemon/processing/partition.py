@@ -40,6 +40,8 @@ class Partition:
         self.position = position
         self.moved = False
         """Whether `position` is past the last checkpoint."""
+        self.is_repeatable = True
+        """Whether reading again from the last checkpoint would give the same rows."""
         self.clock: float | None = None
         """The moment that the source has been read up to, if its rows' times give their age."""
         self.writes = 0
@@ -83,6 +85,12 @@ class Partition:
         self.clock = batch.clock or self.clock
         self.findings.excerpts += self._excerpts.take()
         self.position, self.moved = batch.position, True
+        self.is_repeatable &= not batch.closed_by_clock
+
+    @property
+    def events_need_checkpoint(self) -> bool:
+        """Events may leave only with the decisions behind them, or a restart would give others."""
+        return bool(self.findings.events) and not self.is_repeatable
 
     @property
     def has_journal(self) -> bool:
@@ -100,7 +108,7 @@ class Partition:
         self._store.save(self.place, self.findings, self._changes(self.position, plan))
         self._planner.done(plan)
         self._clear_findings()
-        self.moved = False
+        self.moved, self.is_repeatable = False, True
         self.writes += 1
 
     def evict_idle(self) -> None:

@@ -169,6 +169,9 @@ class Pipeline:
                 self._adopt(item)
             else:
                 self._release(item.partition)
+        for partition in self.partitions.values():
+            if partition.events_need_checkpoint:
+                self._checkpoint(partition)
         self._counts.batches += len(batches)
         self._batch_size.adjust(rows, time.perf_counter() - started, self._stream_count)
         if self._timer.remaining(self._services.config.checkpoint_every) <= 0:
@@ -217,7 +220,7 @@ class Pipeline:
         partition.feed(batch)
         self._counts.add_rejections(batch.rejected)
         self._counts.processing_seconds += time.perf_counter() - started
-        if partition.findings:
+        if partition.findings and not partition.events_need_checkpoint:
             self._write(partition.save_findings)
             self._services.dispatcher.wake()
         if first:
@@ -235,7 +238,10 @@ class Pipeline:
 
     def _checkpoint(self, partition: Partition) -> None:
         self._intake.pause()
+        has_events = bool(partition.findings.events)
         self._write(partition.checkpoint)
+        if has_events:
+            self._services.dispatcher.wake()
         if partition.position is None:
             return
         if self.source.health.problem is None:

@@ -56,18 +56,20 @@ def _earliest_labels(
     earliest, searched = Table((), np.empty((0, 0))), 0
     try:
         for rows in read_again(as_categories):
-            labels = [
-                replace(table, names=(), values=table.values[:, :0]) for _, table in rows.tables
-            ]
-            earliest = _earliest(concatenate([earliest, *labels]))
-            searched += rows.count
+            numbered = []
+            for _, table in rows.tables:
+                places = np.arange(searched, searched + len(table), dtype=float)
+                numbered.append(replace(table, names=("place",), values=places[:, None]))
+                searched += len(table)
+            earliest = _earliest(concatenate([earliest, *numbered]))
             if searched > _MOST_ROWS_SEARCHED:
                 break
     except InputError:  # Reading the file will report it.
         return None
     if earliest.times is None or not len(earliest) or not earliest.categories.keys() >= set(names):
         return None
-    return LabelSample(earliest.times.tolist(), {name: earliest.categories[name] for name in names})
+    labels = {name: earliest.categories[name] for name in names}
+    return LabelSample(earliest.times.tolist(), labels, earliest.values[:, 0].tolist())
 
 
 def _earliest(table: Table) -> Table:

@@ -73,6 +73,8 @@ class Reader:
             self._numbers.see(rows)
             if rows.tables and not self.rows:
                 self._require_features(source, ended=False)
+            if rows.tables and not self._numbers.has_numbers and likely_format(source.parser.start):
+                self._require_numbers(source, ended=False)
             self.rows += rows.count
             self.skipped += len(rows.rejected)
             for _, table in rows.tables:
@@ -95,6 +97,9 @@ class Reader:
         if not source.builder.format and not schema.with_role(*FEATURE_ROLES):
             guess = likely_format(source.parser.start)
             raise UnreadableFile(f"no column is a feature.{guess} {'. '.join(describe(schema))}")
+        self._require_numbers(source, ended)
+
+    def _require_numbers(self, source: OnePass, ended: bool) -> None:
         if problem := self._numbers.problem(source.builder, source.parser.start, ended):
             raise UnreadableFile(problem)
 

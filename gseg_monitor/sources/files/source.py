@@ -43,7 +43,8 @@ class FileSource:
                 self._last_rows_at = time.monotonic()
                 for notice in found.notices:
                     _log.info("%s", notice)
-                return [Batch(found.tables, self._input.position(), found.rejected)]
+                position, by_clock = self._input.position(), found.closed_by_clock
+                return [Batch(found.tables, position, found.rejected, closed_by_clock=by_clock)]
             left = deadline - time.monotonic()
             if left <= 0 or self._woken.wait(min(self._pause(), left)):
                 break

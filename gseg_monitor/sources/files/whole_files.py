@@ -46,6 +46,7 @@ def _needs_sorting(batches: Iterable[RowBatch], trial: OnePass, ended: bool) -> 
     late = 0
     for rows in batches:
         late += sum(each.points for each in rows.rejected if each.reason == "late")
+        late += trial.builder.joiner.clock_resets if ended else 0
         if (ended and late) or (not ended and trial.bytes_read > _MOST_BYTES_TRIED):
             break
     return late > (0 if ended else _SHARE_LATE_IN_EXPORT * trial.builder.joiner.records)

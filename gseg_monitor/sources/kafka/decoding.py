@@ -11,7 +11,7 @@ from gseg_monitor.sources.kafka.inbox import Fetched
 from gseg_monitor.sources.kafka.options import KafkaSourceOptions
 from gseg_monitor.sources.kafka.unpacking import FetchedMessages
 from gseg_monitor.sources.number_check import NumberCheck
-from gseg_monitor.sources.source import Batch, Position
+from gseg_monitor.sources.source import Batch, Fault, Position
 from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.records.builder import TableBuilder
 from gseg_monitor.tables.records.json_records import MESSAGE_TIME
@@ -42,6 +42,7 @@ class Decoder:
         self._framing_fault = ""
         self.problem: str | None = None
         """Set while messages come and no number has been read from any of them."""
+        self.warnings: Sequence[Fault] = ()
 
     def decode(self, run: Sequence[Fetched]) -> Batch:
         for fetched in run:
@@ -57,6 +58,7 @@ class Decoder:
         last, end = self._last, self.assignment.end
         is_caught_up = is_connected and last is not None and 0 < end <= last.next.offset
         self._builder.joiner.wait(self._idle_clock.look(is_caught_up))
+        self.warnings = self._builder.joiner.warnings
         return self._batch(last) if last and self._builder.rows else None
 
     def finish(self) -> Batch:
@@ -75,7 +77,8 @@ class Decoder:
         position: Position = last.next._asdict() | {"columns": self._builder.state()}
         if last.fingerprint:
             position = last.fingerprint.store_in(position)
-        return Batch(rows.tables, position, rows.rejected, self._name)
+        by_clock = rows.closed_by_clock
+        return Batch(rows.tables, position, rows.rejected, self._name, closed_by_clock=by_clock)
 
     def _add(self, messages: FetchedMessages) -> None:
         def place(index: int) -> str:

@@ -20,6 +20,7 @@ _DRESSED = re.compile(
     r"(?P<exponent>[eE][-+]?\d++)?(?P<last_sign>-?) ?(?P<unit>\D*+)",
     re.ASCII,
 )
+_OUT_OF = re.compile(r"([\d.,]++ ?[A-Za-z]*+)(?: / |(?<=[A-Za-z])/)[\d.,]++ ?[A-Za-z]*+", re.ASCII)
 _DIGITS = {
     mark: re.compile(
         rf"(?P<whole>\d*+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})++|[1-9]\d?(?:,\d\d)+,\d{{3}})"
@@ -68,6 +69,11 @@ def parse_number(text: str, mark: str = ".", unit: float = 1.0) -> float | None:
     return None if size is None else _finite(number * (size / unit))
 
 
+def is_pair(cell: object) -> bool:
+    """Whether the cell is like `20MiB / 16GiB`, which stands for its first number."""
+    return isinstance(cell, str) and _OUT_OF.fullmatch(cell.strip()) is not None
+
+
 def unit_in(text: str) -> float | None:
     """The size of the unit that follows the number in `text`, if one does."""
     parts = _split(text)
@@ -85,6 +91,8 @@ def _split(text: str) -> re.Match[str] | None:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2019", "'")
     text = text.strip()
+    if "/" in text and (pair := _OUT_OF.fullmatch(text)):
+        text = pair[1]
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     return _DRESSED.fullmatch(text)

@@ -18,6 +18,7 @@ _SIZES = {
     **{prefix + unit: size for unit in _COUNTED for prefix, size in _LARGE.items()},
     **{unit + plural: float(size) for unit, size in _SPANS.items() for plural in ("", "s")},
     **dict.fromkeys(_FIXED, 1.0),
+    **_BINARY,
     "h": 3600.0,
     "cm": 1e-2,
     "hPa": 1e2,

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from gseg_monitor.tables.columns import Columns
-from gseg_monitor.tables.formats import collectd, otlp, series_lists, telegraf
+from gseg_monitor.tables.formats import cloud_answers, collectd, otlp, series_lists, telegraf
 from gseg_monitor.tables.long.measurement import Measurement
 from gseg_monitor.tables.roles.names import fold
 
@@ -25,5 +25,6 @@ def for_choices(choices: Columns) -> list[tuple[str, Decode]]:
         (telegraf.NAME, partial(telegraf.decode, version=choices.version)),
         read_otlp,
         (collectd.NAME, collectd.decode),
+        (cloud_answers.NAME, cloud_answers.decode),
         (series_lists.NAME, series_lists.decode),
     ]

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from gseg_monitor.tables.cells.numbers import is_missing
+from gseg_monitor.tables.cells.times import looks_like_epoch
 from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.formats.values import read_time
 from gseg_monitor.tables.long import vocabulary
@@ -16,7 +17,9 @@ from gseg_monitor.tables.roles.recognition import kind_of
 _DEEPEST = 8
 _MANY_RECORDS = 20
 """A list this long is the content, even if the object has numbers of its own."""
-_ABOUT_THE_LIST = re.compile(r"count|total|size|page|limit|offset|took|(schema_?)?version|interval")
+_ABOUT_THE_LIST = re.compile(
+    r"count|total|size|page|limit|offset|took|(schema_?)?version|interval|_shards|hits"
+)
 _LABEL_OBJECTS = ("tags", "labels", "dimensions")
 
 
@@ -54,7 +57,21 @@ def _is_row(wrapper: dict[str, Any], records: list[Any], choices: Columns) -> bo
     has_times = _time_field(records[0], choices) is not None
     if _time_field(wrapper, choices):
         return not has_times or len(records) < _MANY_RECORDS
-    return not has_times and _longest_list(records, _DEEPEST) < _MANY_RECORDS
+    is_long = _longest_list(records, _DEEPEST) >= _MANY_RECORDS
+    return not (has_times or is_long or _holds_points(records[0], choices, _DEEPEST))
+
+
+def _holds_points(value: Any, choices: Columns, depth: int) -> bool:
+    """Whether a list of dated records or of `[time, value]` lies within, however short."""
+    if not depth or type(value) not in (dict, list) or not value:
+        return False
+    if type(value) is dict:
+        return any(_holds_points(inner, choices, depth - 1) for inner in value.values())
+    first = value[0]
+    if type(first) is list and len(first) == 2:
+        return any(type(cell) in (int, float) and looks_like_epoch(cell) for cell in first)
+    is_dated = type(first) is dict and _time_field(first, choices) is not None
+    return is_dated or _holds_points(first, choices, depth - 1)
 
 
 def _lists(value: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, list[Any]]]:

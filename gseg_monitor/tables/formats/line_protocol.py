@@ -20,6 +20,12 @@ _LINE = re.compile(
     rf"({_HEAD}) ++({_WORD}=(?:{_VALUE})(?:,{_WORD}=(?:{_VALUE}))*+)(?: ++({_TIME}))?", re.DOTALL
 )
 _PLAIN_LINE = re.compile(rf"({_HEAD}) ([^ ,=]++=[^ ,=]++(?:,[^ ,=]++=[^ ,=]++)*+) ({_TIME})")
+_OPEN_TEXT = re.compile(
+    rf'{_HEAD} ++(?:{_WORD}=(?:{_VALUE}),)*+{_WORD}="(?:[^"\\]++|\\.)*+\\?'.encode(), re.DOTALL
+)
+_TIMED_LINE = re.compile(rf"{_HEAD} {_WORD}=.* [0-9]{{10,19}}\s*".encode())
+_MOST_BREAKS = 1_000
+"""In a field's text, such as a stack trace."""
 _MEASUREMENT = re.compile(_TAG_VALUE, re.DOTALL)
 _TAG = re.compile(rf",({_WORD})=({_TAG_VALUE})", re.DOTALL)
 _FIELD = re.compile(rf"({_WORD})=({_VALUE})", re.DOTALL)
@@ -41,7 +47,42 @@ def begins(text: bytes) -> bool:
 
 def lines_of(text: bytes) -> list[bytes]:
     """Without blank lines and comments."""
-    return [line for line in map(bytes.strip, text.split(b"\n")) if line and line[0] != _COMMENT]
+    lines = join_texts(text.split(b"\n"), final=True) if b'"' in text else text.split(b"\n")
+    return [line for line in map(bytes.strip, lines) if line and line[0] != _COMMENT]
+
+
+def join_texts(lines: list[bytes], final: bool) -> list[bytes]:
+    """Join the lines of a record whose text holds line breaks, leaving blanks in their places.
+
+    Unless `final`, the result stops before a record that later lines may yet complete.
+    """
+    joined: list[bytes] = []
+    while (start := len(joined)) < len(lines):
+        stop = _end_of_record(lines, start) if b'"' in lines[start] else start + 1
+        if stop is None and not final:
+            break
+        stop = stop or start + 1
+        joined += [b"\n".join(lines[start:stop]), *[b""] * (stop - start - 1)]
+    return joined
+
+
+def _end_of_record(lines: list[bytes], start: int) -> int | None:
+    """A line that was cut off inside a text costs only itself."""
+    record = lines[start].lstrip()
+    if record.startswith((b"#", b"{", b"[")) or not _OPEN_TEXT.fullmatch(record):
+        return start + 1
+    for stop in range(start + 1, len(lines)):
+        is_next_record = _TIMED_LINE.fullmatch(lines[stop]) and _is_record(lines[stop])
+        if is_next_record or stop - start > _MOST_BREAKS or len(record) > _LONGEST_START:
+            return start + 1
+        record += b"\n" + lines[stop]
+        if b'"' in lines[stop] and not _OPEN_TEXT.fullmatch(record):
+            return stop + 1 if _is_record(record) else start + 1
+    return None
+
+
+def _is_record(line: bytes) -> bool:
+    return _LINE.fullmatch(line.strip().decode(errors="replace")) is not None
 
 
 def decode_line(line: str, version: str | None = None) -> Measurement:

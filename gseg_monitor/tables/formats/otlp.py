@@ -96,7 +96,10 @@ def _points(metric: dict[str, Any], shared: dict[str, Any]) -> Iterator[Measurem
             cells = [point.get("count", 0), point.get("sum")]
         else:
             cells = [point.get("asDouble", point.get("asInt"))]
-        series = SeriesId(name, read_labels(shared | _attributes(point)), fields, kinds)
+        labels = shared | _attributes(point)
+        if name.startswith("amazonaws.com/"):  # These repeat the name, and must not be the key.
+            labels |= {"Namespace": None, "MetricName": None}
+        series = SeriesId(name, read_labels(labels), fields, kinds)
         time, start = _seconds(point.get("timeUnixNano")), _seconds(point.get("startTimeUnixNano"))
         yield Measurement(series, time, list(map(read_number, cells)), start)
 
@@ -112,10 +115,22 @@ def _kinds(form: str, data: dict[str, Any]) -> tuple[ValueKind, ...]:
 
 
 def _attributes(owner: dict[str, Any]) -> dict[str, Any]:
-    return {
-        str(pair["key"]): next(iter((pair.get("value") or {}).values()), None)
-        for pair in owner.get("attributes") or ()
-    }
+    return dict(_pairs(owner.get("attributes")))
+
+
+def _pairs(attributes: Any) -> Iterator[tuple[str, Any]]:
+    """Nested attributes, such as CloudWatch's `Dimensions`, tell series apart like any others."""
+    for pair in attributes or ():
+        key, value = str(pair["key"]), pair.get("value") or {}
+        if "kvlistValue" in value:
+            prefix = "" if key == "Dimensions" else f"{key}."
+            inner = _pairs(value["kvlistValue"].get("values"))
+            yield from ((prefix + name, cell) for name, cell in inner)
+        elif "arrayValue" in value:
+            items = value["arrayValue"].get("values") or ()
+            yield key, ",".join(str(cell) for item in items for cell in item.values())
+        else:
+            yield key, next(iter(value.values()), None)
 
 
 def _seconds(nanoseconds: Any) -> float | None:

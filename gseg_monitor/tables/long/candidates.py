@@ -1,5 +1,6 @@
 """The columns of a table's first records that could be its labels, or its value."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -19,6 +20,7 @@ from gseg_monitor.tables.table import Key
 
 Records = Sequence[Mapping[str, Any]]
 _MESSAGE_KEY = "(message key)"
+_HASH = re.compile(r"[0-9a-f]{12,64}")
 
 
 def possible_labels(schema: Schema, records: Records) -> list[str]:
@@ -35,10 +37,21 @@ def possible_labels(schema: Schema, records: Records) -> list[str]:
             is_code = seems_long and column.role == "number" and _are_codes(cells)
             if is_code or _could_be_label(column, cells):
                 names.append(column.name)
+    # A container's name says more than its id, and outlasts it.
+    has_hashes = any(holds_hashes(name, records) for name in names)
     return sorted(
         names,
-        key=lambda name: (not vocabulary.source_labels([name]), not vocabulary.numbers_parts(name)),
+        key=lambda name: (
+            not vocabulary.source_labels([name]),
+            not (has_hashes and fold(name).endswith(("name", "names"))),
+            not vocabulary.numbers_parts(name),
+        ),
     )
+
+
+def holds_hashes(name: str, records: Records) -> bool:
+    cells = _cells(name, records)
+    return bool(cells) and all(_HASH.fullmatch(str(cell).strip()) for cell in cells)
 
 
 def value_column(schema: Schema, records: Records) -> Column | None:

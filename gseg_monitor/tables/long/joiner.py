@@ -1,19 +1,22 @@
 """Measurements in, one table for each key out."""
 
+import math
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from gseg_monitor.tables.columns import Columns
+from gseg_monitor.tables.long.clock import LATE_IN_SUCCESSION
 from gseg_monitor.tables.long.measurement import Measurement, SeriesId
+from gseg_monitor.tables.long.pace import median
 from gseg_monitor.tables.long.pending_rows import ClosedRow, PendingRows
 from gseg_monitor.tables.long.routing import route
-from gseg_monitor.tables.records.rejections import shown
+from gseg_monitor.tables.records.rejections import BadRecord, Fault, setting, shown
 from gseg_monitor.tables.roles.names import listed
 from gseg_monitor.tables.table import VERSION, Key, Table
 
@@ -26,6 +29,14 @@ COMPLETE_ROW_IDLE = 0.5
 """Seconds after which a complete row stops waiting for a later record."""
 _IDLE_STEPS, _FEWEST_IDLE_SECONDS, _IDLE_SECONDS_WITHOUT_STEP = 2, 10.0, 600.0
 """After this long without a record, a stream's incomplete rows are closed too."""
+_STEPS_TO_FORGET, _FEWEST_SECONDS_TO_FORGET, _SECONDS_TO_FORGET_WITHOUT_STEP = 20, 600, 90_000
+"""A key that the others have left this far behind is dead. If it returns, it is joined afresh."""
+_DEAD_KEYS_KEPT = 1_000
+"""So few cost little, and some may be slow and not dead."""
+_PEERS = 9
+"""The median time of this many streams is the present, whatever a few wrong clocks say."""
+_SECONDS_OF_LATE_WARNING = 600
+_MOST_LATE_SERIES = 1_000
 
 
 @dataclass(slots=True)
@@ -49,11 +60,21 @@ class Joiner:
         """The size of what `take` would return, and the most features that a stream has had."""
         self.records = 0
         """How many measurements this joiner has been given."""
+        self.clock_resets = 0
+        """How often a stream's times were followed backwards."""
+        self.closed_by_clock = False
+        """Whether `wait` closed any of the rows that `take` would return."""
+        self.totals_may_be_rates = False
         self._choices, self._notify = choices, notify
         self._routes: dict[tuple[SeriesId, Key], tuple[Key, SeriesId] | None] = {}
         self._streams: OrderedDict[Key, _JoinedStream] = OrderedDict()
         self._closed: dict[Key, list[ClosedRow]] = {}
-        self._held = 0
+        self._unclosed: OrderedDict[Key, _JoinedStream] = OrderedDict()
+        """The streams that may have points waiting, the one that was idle longest first."""
+        self._with_one_off_labels: dict[Key, None] = {}
+        self._late: dict[tuple[Key, SeriesId], tuple[int, float]] = {}
+        """For each series whose last point was late: how many in succession were, and when."""
+        self._held = self._until_sweep = 0
         self._clock = self._checked_at = 0.0
         self._is_described = False
 
@@ -72,15 +93,49 @@ class Joiner:
             self._forget(key)  # A first record without a time must not shut out all with one.
             stream = self._open(key)
         self._streams.move_to_end(key)
+        self._unclosed[key] = stream
+        self._unclosed.move_to_end(key)
         stream.last_record_at, stream.state = self._clock, None
         rows = stream.rows
-        held = len(rows.series) + rows.points
+        held, newest = len(rows.series) + rows.points, rows.newest
         try:
-            rows.add(identity, measurement)
+            rows.add(identity, measurement, self.totals_may_be_rates)
+        except BadRecord as error:
+            if error.reason == "late" and (
+                destination in self._late or len(self._late) < _MOST_LATE_SERIES
+            ):
+                self._late[destination] = self._late.get(destination, (0, 0))[0] + 1, self._clock
+            raise
         finally:
             self._held += len(rows.series) + rows.points - held
+        if self._late:
+            self._late.pop(destination, None)
+        if rows.newest < newest:
+            self.clock_resets += 1
+            self._notify(f"The clock of {_whose(key)} was set back, and its rows follow it.")
+        if rows.one_off_labels and key not in self._with_one_off_labels:
+            self._with_one_off_labels[key] = None
+            for fault in _one_off_faults(rows):
+                self._notify(f"T{fault.cause[1:]}. {fault.remedy}")
+        self._until_sweep -= 1
+        if self._until_sweep <= 0:
+            self._forget_dead_keys()
         while self._held > MAX_HELD and len(self._streams) > 1:
             self._let_go_of_idlest()
+
+    @property
+    def warnings(self) -> list[Fault]:
+        streams = (self._streams[key].rows for key in islice(self._with_one_off_labels, _PEERS))
+        faults = list(dict.fromkeys(chain.from_iterable(map(_one_off_faults, streams))))
+        late = (key for (key, _), (count, _) in self._late.items() if count >= LATE_IN_SUCCESSION)
+        for key in islice(late, 1):
+            cause = (
+                f"records of {_whose(key)} keep coming after their rows were closed, and are lost"
+            )
+            faults.append(
+                Fault(cause, "Check the sender's clock, and whether it repeats old data.")
+            )
+        return faults
 
     def wait(self, seconds: float) -> None:
         """The source had nothing more to give for this long, so close the rows of idle streams."""
@@ -88,12 +143,17 @@ class Joiner:
         if self._clock < self._checked_at + COMPLETE_ROW_IDLE / 2:
             return
         self._checked_at = self._clock
-        for stream in self._streams.values():
+        since, rows = self._clock - _SECONDS_OF_LATE_WARNING, self.rows
+        self._late = {series: late for series, late in self._late.items() if late[1] > since}
+        for key, stream in list(self._unclosed.items()):
             idle = self._clock - stream.last_record_at
             if idle < COMPLETE_ROW_IDLE:
                 break
             if stream.rows.points:
                 self._close(stream, all_rows=_has_fallen_silent(stream.rows, idle))
+            if not stream.rows.points:
+                del self._unclosed[key]
+        self.closed_by_clock |= self.rows > rows
 
     def finish(self) -> None:
         """The input has ended."""
@@ -103,19 +163,22 @@ class Joiner:
     def take(self) -> list[tuple[Key, Table]]:
         """The rows that were closed since the last call."""
         tables = [(key, self._table(rows)) for key, rows in self._closed.items()]
-        self._closed, self.rows, self.cells = {}, 0, 0
+        self._closed, self.rows, self.cells, self.closed_by_clock = {}, 0, 0, False
         return tables
 
     def state(self) -> dict[str, Any]:
         for key, stream in self._streams.items():
             stream.state = stream.state or {"key": key, **stream.rows.state()}
-        return {"dated": self.dated, "streams": [each.state for each in self._streams.values()]}
+        streams = [each.state for each in self._streams.values()]
+        return {"dated": self.dated, "streams": streams, "until_sweep": self._until_sweep}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self.dated = state["dated"]
+        self.dated, self._until_sweep = state["dated"], state["until_sweep"]
         for stored in state["streams"]:
             stream = self._open(stored["key"])
             stream.rows.restore(stored)
+            if stream.rows.one_off_labels:
+                self._with_one_off_labels[stored["key"]] = None
             self._held += stream.held - _HELD_FOR_A_KEY
 
     def _find_route(self, series: SeriesId, message_key: Key) -> tuple[Key, SeriesId] | None:
@@ -126,8 +189,8 @@ class Joiner:
         return destination
 
     def _open(self, key: Key) -> _JoinedStream:
-        rows = PendingRows(self._choices, partial(self._collect, key))
-        stream = self._streams[key] = _JoinedStream(rows, self._clock)
+        rows = PendingRows(self._choices, partial(self._collect, key), partial(self._present, key))
+        stream = self._streams[key] = self._unclosed[key] = _JoinedStream(rows, self._clock)
         self._held += _HELD_FOR_A_KEY
         return stream
 
@@ -143,6 +206,27 @@ class Joiner:
     def _forget(self, key: Key) -> None:
         self._close(self._streams[key], all_rows=True)
         self._held -= self._streams.pop(key).held
+        self._unclosed.pop(key, None)
+        self._with_one_off_labels.pop(key, None)
+
+    def _present(self, *but_for: Key) -> float | None:
+        """How far the streams that last had a record have come."""
+        latest = (each.rows for key, each in reversed(self._streams.items()) if key not in but_for)
+        times = [rows.newest for rows in islice(latest, _PEERS) if rows.is_timed]
+        return median(times) if times and math.isfinite(sum(times)) else None
+
+    def _forget_dead_keys(self) -> None:
+        """The records' own times decide, so that a second reading forgets the same keys."""
+        if len(self._streams) > _DEAD_KEYS_KEPT and (now := self._present()) is not None:
+            latest = islice(reversed(self._streams.values()), _DEAD_KEYS_KEPT)
+            usual = next(filter(None, (each.rows.likely_step() for each in latest)), None)
+            dead = [key for key, each in self._streams.items() if _is_dead(each.rows, now, usual)]
+            for key in dead[:-_DEAD_KEYS_KEPT]:
+                self._forget(key)
+            if len(dead) > _DEAD_KEYS_KEPT:
+                self._routes.clear()
+        # A sweep visits every key, so it is spread over at least as many records.
+        self._until_sweep = max(_DEAD_KEYS_KEPT, len(self._streams))
 
     def _let_go_of_idlest(self) -> None:
         self._forget(next(iter(self._streams)))
@@ -176,6 +260,29 @@ class Joiner:
         versions = {VERSION: [version for _, _, version in rows]} if self._choices.version else {}
         known_times = None if np.isnan(times).all() else times
         return Table(names, cells, versions, times=known_times, dated=self.dated)
+
+
+def _whose(key: Key) -> str:
+    return "the stream" if key is None else f"stream {shown(key)}"
+
+
+def _one_off_faults(rows: PendingRows) -> list[Fault]:
+    return [
+        Fault(
+            f"the label {shown(label)} has a new value in each record, so it is left out",
+            f"Stop sending it as a label, or name it in {setting('ignore')}.",
+        )
+        for one_off in rows.one_off_labels.values()
+        for label in one_off.names
+    ]
+
+
+def _is_dead(rows: PendingRows, now: float, usual_step: float | None) -> bool:
+    behind = abs(now - rows.newest)
+    if not rows.is_timed or behind < _FEWEST_SECONDS_TO_FORGET:
+        return False
+    step = rows.likely_step() or usual_step
+    return behind > (_STEPS_TO_FORGET * step if step else _SECONDS_TO_FORGET_WITHOUT_STEP)
 
 
 def _has_fallen_silent(rows: PendingRows, idle: float) -> bool:

@@ -13,6 +13,8 @@ MOST_STEPS_WAITED = 100
 _ROWS_TO_FORGET_LATENESS = 200
 _STEPS_REMEMBERED = 9
 """The step is their median, so that a few missing or doubled records do not move it."""
+SAME_MOMENT = 0.5
+"""Points up to this many steps after a row's first belong to it. Half allows the most jitter."""
 NEXT_STEP = 1.5
 """A gap of fewer steps than this has skipped no row."""
 

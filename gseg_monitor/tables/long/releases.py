@@ -1,5 +1,6 @@
 """Rows of a stream whose series carry a version, several of which run during a rollout."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from gseg_monitor.tables.long.series import JoinedSeries
@@ -22,7 +23,9 @@ def pooled_values(members: Sequence[JoinedSeries], row: int) -> dict[str, float 
     for series in members:
         for name, value in series.take(row):
             parts.setdefault(name, []).extend(() if value is None else (value,))
-    return {
-        name: sum(values) / (1 if name in rates else len(values)) if values else None
-        for name, values in parts.items()
-    }
+    return {name: _pooled(values, name in rates) for name, values in parts.items()}
+
+
+def _pooled(values: Sequence[float], is_rate: bool) -> float | None:
+    total = sum(values) if is_rate else sum(value / len(values) for value in values)
+    return total if values and math.isfinite(total) else None

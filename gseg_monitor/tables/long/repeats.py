@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-_FEWEST_RECORDS = 6
+_FEWEST_RECORDS, _RECORDS_FOR_A_VALUE = 6, 3
 _SHARE_IN_COMPANY = 0.8
 """Of the records, this share must have others at their time. The rest allows for missing ones."""
 _SPARE_LABELS = 1.25
@@ -20,12 +20,29 @@ class LabelSample:
 
     times: Sequence[float]
     labels: Mapping[str, Sequence[str | None]]
+    places: Sequence[float] | None = None
+    """Each record's number in the input, if the records were put in the order of their times."""
 
     def distinct(self, name: str) -> int:
         return len(set(self.labels[name]))
 
     def changes(self, name: str) -> int:
         return sum(a != b for a, b in pairwise(self.labels[name]))
+
+    def is_interleaved(self, name: str) -> bool:
+        """Whether a few values keep coming back."""
+        distinct = self.distinct(name)
+        return (
+            1 < distinct <= len(self.times) / _RECORDS_FOR_A_VALUE
+            and self.changes(name) > 2 * distinct
+        )
+
+    def is_joined_end_to_end(self, name: str) -> bool:
+        """Whether the input has all records of one value, and then another's for the same time."""
+        if self.places is None or not self.is_interleaved(name):
+            return False
+        in_input = [label for _, label in sorted(zip(self.places, self.labels[name], strict=True))]
+        return sum(a != b for a, b in pairwise(in_input)) < self.distinct(name)
 
     def moments(self, with_jitter: bool) -> list[int]:
         """For each record, the number of its time."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.limits import MAX_LABEL_LENGTH, MAX_SERIES_LENGTH
 from gseg_monitor.tables.long.measurement import SeriesId, ValueKind
-from gseg_monitor.tables.long.vocabulary import breaks_down, means_label, source_labels
+from gseg_monitor.tables.long.vocabulary import breaks_down, means_label, names_event, source_labels
 from gseg_monitor.tables.records.rejections import BadRecord, setting, shown
 from gseg_monitor.tables.roles.names import fold, listed, matches
 from gseg_monitor.tables.table import VERSION, Key, joined_key
@@ -88,7 +88,7 @@ def _recognised_key(labels: dict[str, str], message_key: Key, notify: Callable[[
     names = source_labels(labels)
     if not names and message_key is not None:
         return message_key
-    names = names or [name for name in labels if not breaks_down(name)]
+    names = names or [name for name in labels if not (breaks_down(name) or names_event(name))]
     if not names:
         return None
     notify(f"Key: {listed(names)}; {setting('key')} changes that.")

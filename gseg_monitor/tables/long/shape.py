@@ -6,6 +6,7 @@ from itertools import pairwise
 from gseg_monitor.tables.long import vocabulary
 from gseg_monitor.tables.long.candidates import (
     Records,
+    holds_hashes,
     is_numbered,
     possible_labels,
     read_sample,
@@ -61,8 +62,13 @@ class FirstRecords:
             make_long(self._schema, series, labels, value_column(self._schema, self._records))
         elif self._needs_key and (key := self._key(sample)):
             self._schema.use_as_key(key)
+            for column in self._schema.with_role("category"):
+                if holds_hashes(column.name, self._records):
+                    column.role, column.reason = "left_out", "an identifier"
+            has_rounds = repeating_labels(sample) or _has_one_time(sample)
+            finding = "Each time has several rows" if has_rounds else "There are several series"
             notify(
-                f"Each time has several rows, told apart by {listed(key)}, so that is the key; "
+                f"{finding}, told apart by {listed(key)}, so that is the key; "
                 f"{setting('key')} or --category changes that."
             )
 
@@ -85,8 +91,20 @@ class FirstRecords:
             sources = vocabulary.source_labels(self._names)
             if sample.told_apart(sample.moments(with_jitter=False), sources) == len(sample.times):
                 key = sources
+        key = key or self._key_of_irregular_rows(sample)
         others = [c for c in self._schema.with_role("number") if c.name not in key]
         return [name for name in self._schema.columns if name in key] if others else []
+
+    def _key_of_irregular_rows(self, sample: LabelSample) -> list[str]:
+        """Sources that report when they like, as sensors do, share no times."""
+        if grouped := [name for name in self._names if sample.is_joined_end_to_end(name)]:
+            return [max(grouped, key=sample.distinct)]
+        for name in filter(vocabulary.identifies_source, self._names):
+            # Where the input cannot be searched, further entities may follow the first.
+            may_follow = sample.places is None and fold(name) == "entity_id"
+            if sample.is_interleaved(name) or (may_follow and sample.distinct(name) == 1):
+                return [name]
+        return []
 
     def _series_columns(self) -> list[str]:
         names = [name for name in self._names if vocabulary.may_name_series(name)]

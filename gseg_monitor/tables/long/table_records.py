@@ -44,7 +44,9 @@ def make_long(schema: Schema, series: list[str], labels: list[str], value: Colum
 def settle_late_label(column: Column, cell: Any) -> bool:
     """A label cannot wait to be sampled, or its series would be mixed up meanwhile."""
     is_nested = vocabulary.bare_label(column.name) != column.name
-    if column.role != "undecided" or not (is_nested or kind_of(cell) == "word"):
+    if column.role != "undecided" or hint(column.name) == "identifier":
+        return False
+    if not (is_nested or kind_of(cell) == "word"):
         return False
     is_remark = vocabulary.is_remark(column.name)
     column.role, column.reason = ("left_out", _NOT_A_LABEL) if is_remark else ("label", "")

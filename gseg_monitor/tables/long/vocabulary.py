@@ -30,6 +30,9 @@ _BREAKDOWN = re.compile(
     r"(.*[._])?(cpu|core|mode|state|status|code|method|le|quantile|direction|type|kind|result"
     r"|outcome|level|unit|path|device|fstype|interface|name|metric|series|field)"
 )
+_EVENT_ID = re.compile(
+    r"(.*[._])?(req|request|trace|span|correlation|transaction|txn|message|msg|event)[._]?(uu)?id"
+)
 _REMARK = re.compile(r"units?|quality|status|state|flags?|description|help|message|comment|note")
 
 
@@ -63,6 +66,11 @@ def names_series_or_source(name: str) -> bool:
     return may_name_series(name) or bool(source_labels([name]))
 
 
+def identifies_source(name: str) -> bool:
+    """Whether the column is called like `entity_id` or `station_id`, and unlike `user_id`."""
+    return fold(name).endswith("_id") and (names_series_or_source(name) or numbers_parts(name))
+
+
 def names_value(name: str) -> bool:
     return _is(_VALUE, name)
 
@@ -75,6 +83,11 @@ def numbers_parts(name: str) -> bool:
 def breaks_down(name: str) -> bool:
     """Whether the label, such as `code`, divides one metric and does not name its source."""
     return _is(_BREAKDOWN, name)
+
+
+def names_event(name: str) -> bool:
+    """Whether the label, such as `request_id`, has a new value in each record."""
+    return _is(_EVENT_ID, name)
 
 
 def is_remark(name: str) -> bool:

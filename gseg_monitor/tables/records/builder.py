@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from gseg_monitor.tables.columns import Columns
+from gseg_monitor.tables.formats import collectd
 from gseg_monitor.tables.long.joiner import Joiner
 from gseg_monitor.tables.long.measurement import Measurement
 from gseg_monitor.tables.long.shape import LookAhead
@@ -116,6 +117,7 @@ class TableBuilder:
         """Records of this format have come. Any held before them were not the real data."""
         self.notify(f"Format: {name}. The records of each time are joined into a row.")
         self.format = self.format or name
+        self.joiner.totals_may_be_rates = self.format == collectd.NAME
         if self._held is not None:
             held, self._held, self._columns_state = self._held, None, None
             for record, place, key in held.records:
@@ -142,13 +144,13 @@ class TableBuilder:
 
     def take(self) -> RowBatch:
         """All that was added since the last call, but for the records that are still held."""
-        tables = self.joiner.take()
+        closed_by_clock, tables = self.joiner.closed_by_clock, self.joiner.take()
         if self.pieces.rows:
             blank = table_of([(column, []) for column in self.schema.columns.values()], 0)
             tables = self.pieces.by_key(blank)
         if self._left_over:
             tables, self._left_over = _merged([*self._left_over, *tables]), []
-        rows = RowBatch(tables, self._rejected, self._notices, is_sorted=self.is_long)
+        rows = RowBatch(tables, self._rejected, self._notices, self.is_long, closed_by_clock)
         self.pieces, self._rejected, self._notices = Pieces(self.schema.key_columns), [], []
         return rows
 
@@ -175,6 +177,7 @@ class TableBuilder:
             self.schema.is_long = state["is_long"]
             self.format, self.unwraps = state["format"], state["unwraps"]
             self.joiner.restore(state["joiner"])
+            self.joiner.totals_may_be_rates = self.format == collectd.NAME
             self._held = (
                 None if held is None else HeldRecords(self.schema, held, state["has_roles"])
             )

@@ -38,10 +38,11 @@ def _from_version_1(state: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def _from_version_2(state: Mapping[str, Any]) -> Mapping[str, Any]:
-    """It had no version column."""
-    streams = [{**stream, "releases": []} for stream in state["joiner"]["streams"]]
+    """It had no version column, and its joiner knew nothing of clocks, rates or request ids."""
+    added: dict[str, Any] = {"releases": [], "skipped": None, "has_rates": False}
+    streams = [{**each, **added, "one_off_labels": {}} for each in state["joiner"]["streams"]]
     return {
         **state,
         "choices": {**state["choices"], "version": None},
-        "joiner": {**state["joiner"], "streams": streams},
+        "joiner": {**state["joiner"], "streams": streams, "until_sweep": 0},
     }

@@ -1,14 +1,15 @@
 """Which part a column plays, judged by the user's choices, its name and its first cells."""
 
 import math
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Literal, cast
 
-from gseg_monitor.tables.cells.numbers import is_answer, readings
+from gseg_monitor.tables.cells.numbers import is_answer, is_pair, readings
 from gseg_monitor.tables.cells.times import (
     date_readings,
     epoch_second,
@@ -26,6 +27,10 @@ CellKind = Literal["number", "date", "clock", "word", "list"]
 UNNAMED_FIRST = "unnamed 0"
 """The name given to a first column that has none: the row labels of pandas and R."""
 _IDENTIFIER, _FREE_TEXT = "an identifier", "free text; see --text"
+_DECIMAL = re.compile(r"-?\d{1,6}([.,]\d+)?(e-\d+)?( ?%)?")
+_IN_AND_OUT = re.compile(r"(net|block|disk)_?i/?o")
+_LIKELY_PERCENTAGES = range(20, 101)
+"""Things that are numbered start lower."""
 ENOUGH_WORDS = 10
 _FEWEST_STEPS, _CONVINCING_STEPS = 4, 9
 _YEAR = 365 * 86_400
@@ -58,11 +63,20 @@ def role_by_name(name: str, choices: Columns) -> RoleChoice | None:
         return _CATEGORY
     if matches(name, choices.keep + choices.counters):
         return _NUMBER
-    return RoleChoice("left_out", _IDENTIFIER) if hint(name) == "identifier" else None
+    return None
+
+
+def role_by_neighbours(name: str, neighbours: Collection[str]) -> RoleChoice | None:
+    """Beside `us` and `sy`, as in vmstat and top, `id` is the idle share of the processor."""
+    prefix = name.removesuffix("id")
+    is_idle = prefix != name and f"{prefix}us" in neighbours and f"{prefix}sy" in neighbours
+    return _NUMBER if is_idle else None
 
 
 def role_by_sample(column: Column, is_first: bool, final: bool) -> RoleChoice | None:
     """None while more cells could change the answer. With `final`, any one cell is enough."""
+    if column.sample and hint(column.name) == "identifier":
+        return _judge_identifier(column, final)
     kind = _prevailing_kind([cell for _, cell in column.sample], final)
     if kind is None:
         return None
@@ -78,6 +92,8 @@ def role_by_sample(column: Column, is_first: bool, final: bool) -> RoleChoice | 
         return RoleChoice("left_out", "lists of more than numbers; for edges see --network")
     if kind == "word":
         return _judge_words(column.name, [str(cell) for _, cell in column.sample], final)
+    if _IN_AND_OUT.fullmatch(fold(column.name)) and is_pair(sample[0][1]):
+        return RoleChoice("left_out", "two running totals in a cell")
     return _judge_numbers(column.name, _Run(sample), is_first, final)
 
 
@@ -135,6 +151,23 @@ def _prevailing_kind(cells: Sequence[Any], final: bool) -> CellKind | None:
     if kind == "number" and distinct <= ENOUGH_WORDS and (are_codes or not are_few):
         return "word" if final else None
     return kind if final or (are_few and len(cells) >= ENOUGH_WORDS) else None
+
+
+def _judge_identifier(column: Column, final: bool) -> RoleChoice | None:
+    """A column that is named like an id is one, unless its numbers are plainly measurements."""
+    identifier = RoleChoice("left_out", _IDENTIFIER)
+    if any(kind_of(cell) != "number" for _, cell in column.sample):
+        return identifier
+    run = _Run(column.sample)
+    if not run.whole:
+        has_fractions = all(_DECIMAL.fullmatch(str(cell).strip()) for _, cell in column.sample)
+        return _NUMBER if has_fractions else identifier
+    if fold(column.name) != "id" or not all(value in _LIKELY_PERCENTAGES for value in run.values):
+        return identifier
+    if not final:
+        return None
+    takes_turns = len(set(pairwise(run.values))) <= len(set(run.values))
+    return identifier if takes_turns or look_like_identifiers(run.values) else _NUMBER
 
 
 def _judge_words(name: str, words: Sequence[str], final: bool) -> RoleChoice | None:

@@ -9,7 +9,7 @@ from dataclasses import asdict
 from typing import Any
 
 from gseg_monitor.errors import InputError
-from gseg_monitor.tables.cells.numbers import is_missing, readings, unit_in
+from gseg_monitor.tables.cells.numbers import is_missing, is_pair, readings, unit_in
 from gseg_monitor.tables.cells.spelling import (
     ambiguous_date,
     customary_mark,
@@ -32,6 +32,7 @@ from gseg_monitor.tables.roles.recognition import (
     RoleChoice,
     kind_of,
     role_by_name,
+    role_by_neighbours,
     role_by_sample,
     rules_out_as_time,
 )
@@ -103,7 +104,8 @@ class Schema:
             found.append(column)
         if len(self.columns) + found.count(None) > MAX_COLUMNS:
             raise too_wide()
-        return [column or self._create(name) for name, column in zip(names, found, strict=True)]
+        pairs = zip(names, found, strict=True)
+        return [column or self._create(name, taken) for name, column in pairs]
 
     def observe(self, column: Column, cell: Any, key: str | None = None) -> None:
         """Add a cell to its column's sample."""
@@ -186,13 +188,13 @@ class Schema:
             column.sample.clear()
         return True
 
-    def _create(self, name: str) -> Column:
+    def _create(self, name: str, neighbours: Collection[str]) -> Column:
         if name in self.columns:
             return self.columns[name]
         column = Column(name, decimal=self.choices.decimal, date_order=self.date_order)
         if is_perfmon_time(name):
             column.date_order = column.date_order or "month-first"
-        if choice := role_by_name(name, self.choices):
+        if choice := role_by_name(name, self.choices) or role_by_neighbours(name, neighbours):
             is_single = choice.role in ("time", "text", "network", "series", "version")
             if choice.role == "key":
                 is_single = fold(name) in self._by_folded_name
@@ -220,6 +222,8 @@ class Schema:
         column.role, column.reason = role, reason
         if role == "number":
             column.unit = next(filter(None, map(unit_in, texts_in(column))), 1.0)
+            if any(map(is_pair, texts_in(column))):
+                self._notify(f"In {shown(column.name)}, the number before the slash is read.")
 
     def _learn_spelling(self, column: Column) -> None:
         texts = texts_in(column)

@@ -10,6 +10,7 @@ import fastavro
 import pytest
 
 from gseg_monitor.errors import InputError
+from gseg_monitor.sources.avro import AvroSchema
 from tests.support.schema_registry import record
 from tests.support.streams import noise
 
@@ -66,3 +67,12 @@ def test_without_fastavro_the_error_says_how_to_install_it(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "fastavro", None)
     with pytest.raises(InputError, match=r'pip install "\.\[avro\]"'):
         read(data)
+
+
+def test_a_default_of_the_wrong_type_does_no_harm(read):
+    field = {"name": "cpu", "type": "double", "default": 1.25}
+    schema = {"type": "record", "name": "Host", "fields": [field]}
+    content = avro([{"cpu": 0.5}] * 9, schema).replace(b"1.25", b"null")
+    assert read(content).table.values.tolist() == [[0.5]] * 9
+    schema["fields"][0]["default"] = None
+    assert AvroSchema(schema).to_json(bytes(8)) == b'{"cpu":0.0}'

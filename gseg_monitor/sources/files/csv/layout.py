@@ -7,6 +7,7 @@ growing file gets the same layout as the finished one, and gets it early.
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from gseg_monitor.sources.files.csv.cells import split_cells
 from gseg_monitor.sources.files.csv.header import (
@@ -20,8 +21,9 @@ from gseg_monitor.sources.files.csv.sample import Record, Sample, best_sample
 from gseg_monitor.sources.files.file_format import FileFormat, UnreadableFile
 from gseg_monitor.tables.limits import MAX_COLUMNS, MAX_RECORD_BYTES
 from gseg_monitor.tables.roles.names import default_names, distinct, tidy
-from gseg_monitor.tables.roles.recognition import UNNAMED_FIRST
+from gseg_monitor.tables.roles.recognition import UNNAMED_FIRST, kind_of
 
+DATE_NAME = "(date)"
 _SAMPLE_LINES = (1, 2, 3, 4, 6, 12, 30, 60)
 _SAMPLE_BYTES = 2**20
 _MANY_ROWS = 10
@@ -132,6 +134,8 @@ def _judge(
         return Found(Layout(sample.delimiter, names), 0, inherits)
     cells = split_cells(decode(lines[header.start : header.end - 1]), sample.delimiter)
     cells = uncommented(cells) if header.is_comment else cells[: sample.width]
+    if len(cells) < sample.width and (date := _split_date(sample)) is not None:
+        cells.insert(date, DATE_NAME)
     if len(cells) < sample.width:
         cells = [*cells, ""] if has_trailing_delimiter(sample) else ["", *cells]
     is_lower = sample.records[0].start < header.start
@@ -139,6 +143,12 @@ def _judge(
     return Found(
         Layout(sample.delimiter, names_from(cells)), end_of_header(header, sample), True, line
     )
+
+
+def _split_date(sample: Sample) -> int | None:
+    """The column of a date that a space has parted from its time, under one name for both."""
+    kinds = list(map(kind_of, sample.body[-1].cells)) if sample.delimiter == " " else []
+    return next((i for i, pair in enumerate(pairwise(kinds)) if pair == ("date", "clock")), None)
 
 
 def _leaves_no_doubt(sample: Sample, header: Record | None) -> bool:

@@ -4,15 +4,15 @@ import re
 from collections.abc import Callable
 
 from gseg_monitor.sources.files.csv.cells import NO_DELIMITER, record_end, split_cells
-from gseg_monitor.sources.files.csv.layout import Layout, names_from
-from gseg_monitor.sources.files.csv.sample import is_blank, is_comment
+from gseg_monitor.sources.files.csv.layout import DATE_NAME, Layout, names_from
+from gseg_monitor.sources.files.csv.sample import is_aside, is_blank, is_comment
 from gseg_monitor.sources.files.file_format import UnreadableFile
 from gseg_monitor.sources.files.parsing.text import is_utf8
 from gseg_monitor.tables.cells.numbers import is_missing
 from gseg_monitor.tables.limits import MAX_RECORD_BYTES
 from gseg_monitor.tables.records.builder import TableBuilder
 from gseg_monitor.tables.records.rejections import BadRecord, too_long
-from gseg_monitor.tables.roles.names import fold
+from gseg_monitor.tables.roles.names import fold, hint
 from gseg_monitor.tables.roles.notes import no_such_column
 from gseg_monitor.tables.roles.recognition import kind_of
 
@@ -111,12 +111,19 @@ class CsvRecords:
         if is_blank(cells) and not is_gap:
             return
         width = len(self._columns)
+        if (len(cells) != width or self.layout.delimiter == " ") and self._is_aside(record):
+            return
         if cells and self._is_header(cells):
             self._take_header(cells, place)
         elif len(cells) < width or not is_blank(cells[width:]):
             raise BadRecord("malformed", f"expected {width:,} cells, found {len(cells):,}")
         elif not self._is_influx_text(cells):
             self._builder.add_cells(self._columns, cells[:width], place)
+
+    def _is_aside(self, record: str) -> bool:
+        """Where rows begin with their dates, a date alone is a row that was cut off."""
+        first = self._columns[0]
+        return first.role != "time" and hint(first.name) != "time" and is_aside(record)
 
     def _is_influx_text(self, cells: list[str]) -> bool:
         """InfluxDB exports the fields that hold text among those that hold numbers."""
@@ -150,6 +157,10 @@ class CsvRecords:
             return
         # As above the first row, the header may lack the name of the first or the last column.
         if self.layout.names in (names_from(["", *cells]), names_from([*cells, ""])):
+            return
+        if self.layout.delimiter == " " and names == [
+            n for n in self.layout.names if n != DATE_NAME
+        ]:
             return
         self._use(Layout(self.layout.delimiter, names))
         self._builder.notify(f"There is a new header at {place}.")

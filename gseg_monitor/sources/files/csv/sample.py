@@ -12,6 +12,13 @@ from gseg_monitor.tables.roles.recognition import kind_of
 
 _DELIMITERS = "\t;|,"
 _MOST_CELLS_JUDGED = 100
+_LONGEST_ASIDE = 300
+_ASIDE = re.compile(
+    r"[\w -]*?-{2}[a-z/]+-{2}[a-z/ -]*"
+    r"|[A-Z][a-z]{2} ([A-Z][a-z]{2} +\d\d?| ?\d\d? [A-Z][a-z]{2}( \d{4})?) "
+    r"\d\d:\d\d:\d\d( [AP]M)?( [A-Z]{3,5}| [-+]\d{2,4})?( \d{4})?"
+    r"|\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(Z|[-+]\d\d:?\d\d)?"
+)
 _BLANK = re.compile(r"[-=\s]*+")
 
 
@@ -87,6 +94,11 @@ def is_comment(line: str, delimiter: str) -> bool:
     return line.startswith(("#", "//")) and not names_column and not is_missing(first)
 
 
+def is_aside(line: str) -> bool:
+    """Whether a logging loop wrote the line: the date, or vmstat's `procs ---memory--- ...`."""
+    return len(line) < _LONGEST_ASIDE and _ASIDE.fullmatch(line.strip()) is not None
+
+
 def is_blank(cells: Sequence[str]) -> bool:
     """Whether the cells are empty, or draw a line."""
     return _BLANK.fullmatch("".join(cells)) is not None
@@ -96,7 +108,11 @@ def _records(data: bytes, delimiter: str) -> list[Record]:
     records, start, follows_blank = [], 0, False
     while start < len(data):
         end = data.index(b"\n", start) + 1
-        comment = is_comment(data[start : end - 1].decode(errors="replace"), delimiter)
+        line = data[start : end - 1].decode(errors="replace")
+        if delimiter == " " and is_aside(line):
+            start = end
+            continue
+        comment = is_comment(line, delimiter)
         if not comment:
             end = record_end(data, start, delimiter, lambda _: len(data), final=True) or end
         cells = split_cells(data[start : end - 1].decode(errors="replace"), delimiter)

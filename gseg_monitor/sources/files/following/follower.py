@@ -20,7 +20,7 @@ from gseg_monitor.sources.files.reader import name_of
 from gseg_monitor.sources.files.whole_files import needs_whole, read_whole
 from gseg_monitor.sources.idle import IdleClock
 from gseg_monitor.sources.number_check import NumberCheck
-from gseg_monitor.sources.source import Health
+from gseg_monitor.sources.source import Fault, Health
 from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.records.builder import TableBuilder
 from gseg_monitor.tables.records.rejections import Rejection
@@ -29,6 +29,8 @@ from gseg_monitor.tables.rows import RowBatch
 POSITION_VERSION = 2
 QUIET_SECONDS = 1.0
 """A file that has not changed for this long is taken as complete, where that must be known."""
+ROTATION_SECONDS = 2.0
+"""A file that is gone for less than this is being rotated."""
 _MARKING_READ, _SMALLEST_READ = 2**20, 2**14
 _USUAL_ROW_BYTES = 50
 
@@ -52,6 +54,7 @@ class Follower:
         self._batch_bytes, self._row_bytes = 0, _USUAL_ROW_BYTES
         self._whole: tuple[Cursor, Iterator[RowBatch]] | None = None
         self._idle_clock, self._numbers, self._is_first_run = IdleClock(), NumberCheck(), not stored
+        self._missing_since: float | None = None
         self.health = Health()
 
     def position(self) -> dict[str, Any]:
@@ -67,7 +70,7 @@ class Follower:
         """What has come since the last call, or None if nothing has."""
         rows = trouble = None
         try:
-            if not self._scan() and self._is_idle:
+            if not self._scan() and self._is_idle and self._missing_since is None:
                 return self._close_idle_rows()
             rows = self._read_in_order(most_rows)
         except OSError as error:
@@ -84,8 +87,32 @@ class Follower:
             rows, self._has_moved = self._builder.take(), False
         trouble = trouble or (latest.problem if latest else None)
         no_numbers = self._check_numbers(rows, latest)
-        self.health = Health(trouble or no_numbers, lag_bytes=unread)
+        fault = self._fault(trouble, no_numbers)
+        self.health = Health(
+            fault and fault.cause,
+            lag_bytes=unread,
+            remedy=fault and fault.remedy,
+            warnings=self._builder.joiner.warnings,
+        )
         return rows
+
+    def _fault(self, trouble: str | None, no_numbers: str | None) -> Fault | None:
+        if trouble:
+            return Fault(trouble, "Correct the file or its permissions, or the source's options.")
+        if self._follow and self._is_missing():
+            gone = "no longer exists" if self._tracker.cursors else "does not exist"
+            remedy = "Check `path` and the program that writes there. It is read once it appears."
+            return Fault(f"{name_of(self._path)} {gone}", remedy)
+        return Fault(no_numbers, "Check the format and `columns`.") if no_numbers else None
+
+    def _is_missing(self) -> bool:
+        """Rotations that are left beside a deleted file will never grow."""
+        cursors = self._tracker.cursors
+        if any(c.has_unread or (c.is_present and self._tracker.is_named(c)) for c in cursors):
+            self._missing_since = None
+            return False
+        self._missing_since = self._missing_since or time.monotonic()
+        return not cursors or time.monotonic() >= self._missing_since + ROTATION_SECONDS
 
     def close(self) -> None:
         self._tracker.close()
@@ -111,12 +138,8 @@ class Follower:
             self._tracker.recover_renamed()
         self._tracker.scan()
         self._has_scanned = True
-        if not any(cursor.is_present for cursor in self._tracker.cursors):
-            if not self._follow:
-                raise InputError(
-                    f"{name_of(self._path)}: no such file; `follow: true` waits for it"
-                )
-            _log.info("waiting for %s", name_of(self._path))
+        if not self._follow and not any(cursor.is_present for cursor in self._tracker.cursors):
+            raise InputError(f"{name_of(self._path)}: no such file; `follow: true` waits for it")
         return True
 
     def _read_in_order(self, most_rows: int) -> RowBatch | None:

@@ -30,6 +30,7 @@ class Tracker:
         self._path = path
         self._folder = split_pattern(path)[0]
         self._folder_modified: int | None = None
+        self._named: set[Path] = set()
         self._is_stale = True
         self._scanned_at = self._scan_cost = 0.0
 
@@ -62,6 +63,7 @@ class Tracker:
         started = time.thread_time()
         entries = list_files(self._path)
         paths = {entry.path for entry in entries}
+        self._named = {entry.path for entry in entries if entry.is_named}
         others = self._claim_same_files(entries, paths)
         self._scan_cost, self._scanned_at = time.thread_time() - started, time.monotonic()
         self._leave_to_rotations(others)
@@ -77,6 +79,10 @@ class Tracker:
             if cursor.is_present:
                 with suppress(OSError):  # Reading it will tell what is wrong.
                     cursor.open()
+
+    def is_named(self, cursor: Cursor) -> bool:
+        """Whether `path` itself matches the file's present name."""
+        return cursor.path in self._named
 
     def release(self, cursor: Cursor) -> None:
         """Only the latest files stay open between reads."""

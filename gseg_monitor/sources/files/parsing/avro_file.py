@@ -2,9 +2,17 @@
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
-from gseg_monitor.sources.avro import AvroNotInstalled, AvroSchema, cause, import_fastavro
+import orjson
+
+from gseg_monitor.sources.avro import (
+    AvroNotInstalled,
+    AvroSchema,
+    cause,
+    import_fastavro,
+    without_defaults,
+)
 from gseg_monitor.sources.files.file_format import UnreadableFile
 from gseg_monitor.sources.typed_records import as_json
 from gseg_monitor.tables.records.builder import TableBuilder
@@ -31,9 +39,21 @@ def add_avro(file: BinaryIO, name: str, builder: TableBuilder) -> Iterator[float
         file.seek(offset)  # The builder may have looked ahead in the same file.
 
 
+def _open_reader(file: BinaryIO) -> Any:
+    fastavro = import_fastavro()
+    try:
+        return fastavro.reader(file)
+    except fastavro.schema.SchemaParseException:
+        # Given a reader's schema, fastavro overlooks mistyped defaults in the writer's.
+        file.seek(len(MAGIC))
+        metadata = fastavro.schemaless_reader(file, {"type": "map", "values": "bytes"})
+        file.seek(0)
+        return fastavro.reader(file, without_defaults(orjson.loads(metadata["avro.schema"])))
+
+
 def _records(file: BinaryIO) -> Iterator[bytes]:
     try:
-        reader = import_fastavro().reader(file)
+        reader = _open_reader(file)
         if not AvroSchema(reader.writer_schema).holds_data:
             return
         yield from map(as_json, reader)

@@ -62,6 +62,9 @@ def find_form(data: bytes, chosen: str | None, final: bool) -> tuple[Form, int] 
         return "lines", 0
     if patient and b"=" in first_line and b"\n" not in rest:
         return None
+    has_text = patient and b'="' in first_line
+    if has_text and not line_protocol.join_texts(head.split(b"\n")[:-1], final=False):
+        return None
     # `tail -c` leaves half a record at the top.
     return ("lines", 0) if must_be_json or _OBJECT_LINE.match(rest) else ("csv", 0)
 

@@ -10,6 +10,7 @@ from gseg_monitor.sources.files.file_format import FileFormat, UnreadableFile
 from gseg_monitor.sources.files.parsing.json_framing import Form, find_form, split_values
 from gseg_monitor.sources.files.parsing.text import TextDecoder, is_utf8
 from gseg_monitor.tables.formats import line_protocol
+from gseg_monitor.tables.formats.guessing import never_a_table
 from gseg_monitor.tables.limits import MAX_RECORD_BYTES
 from gseg_monitor.tables.records.builder import TableBuilder
 from gseg_monitor.tables.records.messages import add_messages
@@ -98,7 +99,7 @@ class Parser:
         if self._csv:
             self._consume(self._csv.add(self._buffer, self._place, final))
         elif self._form == "lines":
-            self._add_lines()
+            self._add_lines(final)
 
     def _skip_lines(self) -> bool:
         while self._lines < self._format.skip_lines and self._buffer:
@@ -124,6 +125,9 @@ class Parser:
         if table is None:
             self._consume(len(self._buffer) if final else 0)
             return
+        is_told = self._format.format or self._format.delimiter or self._builder.schema.choices.text
+        if not is_told and (guess := never_a_table(lines)):
+            raise UnreadableFile(f"this is no table.{guess}")
         self._csv, self._form = self._records(table.layout), "csv"
         if not table.has_header and self._format.header is None:
             self._builder.notify(
@@ -152,9 +156,13 @@ class Parser:
             self._buffer = self._buffer[: start + MAX_RECORD_BYTES + 1] + b"\n"
             self._dropping = True
 
-    def _add_lines(self) -> None:
+    def _add_lines(self, final: bool) -> None:
         stop = self._buffer.rfind(b"\n") + 1
-        lines = self._buffer[:stop].split(b"\n")
+        lines = self._buffer[:stop].split(b"\n")[:-1]
+        if self._buffer.find(b'="', 0, stop) >= 0:
+            whole = line_protocol.join_texts(lines, final)
+            stop -= sum(len(line) + 1 for line in lines[len(whole) :])
+            lines = whole
         numbers = [
             number
             for number, line in enumerate(lines)

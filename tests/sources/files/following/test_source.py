@@ -349,3 +349,22 @@ def test_a_position_of_the_first_version_is_understood(path):
     watcher.positions = {"": stored | {"version": follower.POSITION_VERSION + 1}}
     with pytest.raises(InputError, match="newer version"):
         watcher.look()
+
+
+@pytest.mark.parametrize("pattern", ["m.csv", "m*.csv"])
+def test_the_source_is_down_while_its_path_matches_no_file(tmp_path, pattern, monkeypatch):
+    monkeypatch.setattr(follower, "ROTATION_SECONDS", 0.05)
+    watcher, path = Watcher(tmp_path / pattern, restarts=False), tmp_path / "m.csv"
+
+    def problem():
+        watcher.look()
+        return watcher.health.problem or ""
+
+    assert problem().endswith(f"{pattern} does not exist")
+    assert "`path`" in watcher.health.remedy and not watcher.health.is_starting
+    for remove in (path.unlink, lambda: path.rename(tmp_path / "m.csv.1")):
+        path.write_text("a,b\n0.5,1.5\n")
+        wait_until(lambda: not problem(), "the file")
+        remove()
+        wait_until(lambda: problem().endswith("no longer exists"), "the loss")
+    watcher.stop()
