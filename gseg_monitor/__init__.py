@@ -4,6 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gseg_monitor.annotations.annotation import Annotation
+    from gseg_monitor.comparison.compare import compare
+    from gseg_monitor.comparison.results import Comparison
     from gseg_monitor.errors import InputError
     from gseg_monitor.graphs.build import similarity_graph
     from gseg_monitor.graphs.graph import Graph
@@ -20,9 +23,11 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Annotation",
     "Change",
     "ChangeScan",
     "Changes",
+    "Comparison",
     "Event",
     "Feature",
     "Graph",
@@ -37,6 +42,7 @@ __all__ = [
     "Status",
     "Table",
     "Trace",
+    "compare",
     "critical_value",
     "scan_change",
     "scan_interval",
@@ -46,6 +52,9 @@ __all__ = [
 
 # Imported on first use: numba and river each take longer to load than `--help` may.
 _HOMES = {
+    "annotations.annotation": ["Annotation"],
+    "comparison.compare": ["compare"],
+    "comparison.results": ["Comparison"],
     "errors": ["InputError"],
     "graphs.build": ["similarity_graph"],
     "graphs.graph": ["Graph"],

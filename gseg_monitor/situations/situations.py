@@ -11,7 +11,7 @@ from threading import Lock
 
 from gseg_monitor.common.event_words import is_silence
 from gseg_monitor.monitor.events import Event
-from gseg_monitor.situations.onsets import Onset, seconds_or_row
+from gseg_monitor.situations.onsets import Onset, evidence, seconds_or_row
 
 _WIDEST = 3
 """In reaches, between a situation's first and last onset. A busy fleet would chain for ever."""
@@ -94,11 +94,8 @@ class Situations:
         self._by_name[situation.name] = self._by_name.pop(situation.name)
         if event.situation:
             return event
-        return replace(
-            event,
-            situation=situation.name,
-            origin=situation.onsets[0].name,
-        )
+        origin, words = situation.onsets[0].name, evidence(situation.onsets)
+        return replace(event, situation=situation.name, origin=origin, origin_evidence=words)
 
     def _situation_for(self, onset: Onset, event: Event) -> _Situation:
         known = self._by_name.get(event.situation) if event.situation else self._nearest(onset)

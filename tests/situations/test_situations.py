@@ -21,7 +21,9 @@ def alert(key, began, delay=2, step=60, **fields):
 
 
 def ended(event):
-    return replace(event, id=event.id + "-end", kind="interval", end_index=event.detected_index)
+    row = event.detected_index + 30
+    later = {"detected_index": row, "detected_time": event_time(START + 60 * row, True)}
+    return replace(event, id=event.id + "-end", kind="interval", end_index=row, **later)
 
 
 def groups(events):
@@ -115,3 +117,19 @@ def test_it_forgets_the_situation_that_has_been_quiet_longest(monkeypatch):
     for event in (a, b, replace(a, id="worse"), c):
         stage.assign([event])
     assert [bool(e.situation) for e in stage.assign(map(ended, (a, b, c)))] == [True, False, True]
+
+
+@pytest.mark.parametrize(
+    ("events", "words"),
+    [
+        (CASCADE[:1], None),
+        (CASCADE, "db moved first, 2 min before cart, orders and 2 more"),
+        (
+            [alert("db", 0, deploy="v2"), alert("cart", 1, monitor="shop")],
+            "db moved first, after deploy v2, 1 min before shop / cart",
+        ),
+        (CASCADE[1:3], "cart moved most, but no earlier than orders"),
+    ],
+)
+def test_the_evidence_is_given_in_words(events, words):
+    assert Situations().assign(events)[-1].origin_evidence == words

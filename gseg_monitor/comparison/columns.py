@@ -1,0 +1,50 @@
+"""Tables as the matrices that are compared, and a difference as features in the user's units."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from gseg_monitor.common.arrays import Floats
+from gseg_monitor.monitor.events import Feature
+from gseg_monitor.tables.table import VERSION, Table, concatenate
+
+_MOST_CATEGORY_VALUES = 32
+_MOST_FEATURES = 10
+_CLEAR_SIZE = 3.0
+"""A feature beside the leading one is named if it departs this many times as far as usual."""
+_USUAL = (0.025, 0.975)
+_SPREAD_FACTOR = 2.0
+
+
+def matrices(tables: Sequence[Table]) -> tuple[list[str], list[Floats]]:
+    """The same columns for each table. A category's commonest values are a column each."""
+    whole = concatenate(tables)
+    names, columns = list(whole.names), [whole.values]
+    for name, cells in whole.categories.items():
+        counts = Counter(filter(None, cells) if name != VERSION else ())
+        for value, _ in counts.most_common(_MOST_CATEGORY_VALUES):
+            names.append(f"{name}={value}")
+            columns.append(np.array([[cell == value] for cell in cells], float))
+    values = np.hstack(columns)
+    values[np.isinf(values)] = np.nan
+    return names, np.split(values, np.cumsum([len(table) for table in tables])[:-1])
+
+
+def leading(sizes: Floats) -> list[int]:
+    """The columns worth naming, the most unusual first."""
+    first, *others = np.argsort(-sizes, kind="stable")[:_MOST_FEATURES].tolist()
+    return [first, *(column for column in others if sizes[column] >= _CLEAR_SIZE)]
+
+
+def moved(name: str, before: Floats, after: Floats) -> Feature:
+    """A change in the level, unless that in the spread is the larger. Both need a value."""
+    before, after = before[~np.isnan(before)], after[~np.isnan(after)]
+    old, new = float(np.median(before)), float(np.median(after))
+    if old == new:  # As with rare errors, or a category.
+        old, new = float(before.mean()), float(after.mean())
+    narrow, wide = sorted(spreads := (float(before.std()), float(after.std())))
+    if wide > _SPREAD_FACTOR * narrow and abs(new - old) < (wide - narrow) / _SPREAD_FACTOR:
+        return Feature(name, *spreads, aspect="spread")
+    low, high = np.quantile(before, _USUAL).tolist()
+    return Feature(name, old, new, usual=(low, high))
