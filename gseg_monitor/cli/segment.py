@@ -36,7 +36,7 @@ _KEYWORDS = (
 )
 _DEPENDENT = (
     "Rows drift or resemble the rows before them, so only changes that stand out from that are "
-    "given. --no-dependence gives the plain test."
+    "given. --no-dependence gives the plain test. To test a known time, use `compare --at`."
 )
 
 

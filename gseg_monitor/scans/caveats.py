@@ -10,11 +10,11 @@ from gseg_monitor.scans.analytic import AnalyticNull
 
 DEPENDENT_ROWS = (
     "Rows resemble the rows just before them (autocorrelation, drift or further changes), so the "
-    "p-value is too small; use method 'block', or `segment`."
+    "p-value is too small; use method 'block', or `segment`. To test a known time, use `compare`."
 )
 _SHORT_BLOCKS = (
     "Rows stay alike for too long for blocks of {}, so the p-value is too small; use a larger "
-    "block size, or `segment`."
+    "block size, or `segment`. To test a known time, use `compare`."
 )
 _USE_PERMUTATION = "so the analytic p-value is doubtful; use method 'permutation'."
 _FEW_ROWS = 30
