@@ -1,7 +1,6 @@
 """What each monitor's section adds to its alerts."""
 
 from gseg_monitor.daemon.configuration.sections import Config, MonitorOptions
-from gseg_monitor.network.http_options import origin
 from gseg_monitor.sinks.context import MonitorContext
 
 
@@ -10,10 +9,4 @@ def contexts_of(config: Config) -> dict[str, MonitorContext]:
 
 
 def _context(monitor: MonitorOptions) -> MonitorContext:
-    source = monitor.source
-    if source.type != "prometheus":
-        return MonitorContext(monitor.labels, monitor.runbook_url)
-    # A URL with a path may hold a token, so links use it only if the user names it as public.
-    is_bare = source.url.rstrip("/") == origin(source.url)
-    public_url = source.external_url or (source.url if is_bare else None)
-    return MonitorContext(monitor.labels, monitor.runbook_url, source.expressions, public_url)
+    return MonitorContext(monitor.labels, monitor.runbook_url, *monitor.source.graph_queries())

@@ -29,16 +29,11 @@ from gseg_monitor.sinks.options import (
     WebhookOptions,
 )
 from gseg_monitor.sinks.routes import routes_of
-from gseg_monitor.sources.files.options import FileOptions
-from gseg_monitor.sources.kafka.options import KafkaSourceOptions
-from gseg_monitor.sources.prometheus.options import PrometheusOptions
+from gseg_monitor.sources.registry import AnySource
 from gseg_monitor.tables.columns import Columns
 
 MAX_METRIC_KEYS = 100
 
-AnySource = Annotated[
-    FileOptions | KafkaSourceOptions | PrometheusOptions, Field(discriminator="type")
-]
 AnySink = Annotated[
     StdoutOptions
     | JsonlOptions
@@ -178,14 +173,7 @@ class Config(Options):
 def _check_apart(earlier: MonitorOptions, later: MonitorOptions, place: KeyPath) -> None:
     if earlier.name == later.name:
         raise WrongValue((*place, "name"), f"another monitor is named {later.name!r}")
-    one, other = earlier.source, later.source
-    if (
-        isinstance(one, KafkaSourceOptions)
-        and isinstance(other, KafkaSourceOptions)
-        and (one.topic, one.group) == (other.topic, other.group)
-        and set(one.brokers) & set(other.brokers)
-    ):
-        reason = f"would share its partitions with monitor {earlier.name!r}; use another group"
+    if reason := later.source.conflict_with(earlier.source, earlier.name):
         raise WrongValue((*place, "source"), reason)
 
 

@@ -45,3 +45,8 @@ class FileOptions(Options):
 
     def file_format(self) -> FileFormat:
         return FileFormat(**self.model_dump(exclude={"type", "path", "follow"}))
+
+    @property
+    def is_pipe(self) -> bool:
+        """What is read from it is gone for every other reader."""
+        return str(self.path) == STANDARD_INPUT or self.path.is_fifo() or self.path.is_char_device()

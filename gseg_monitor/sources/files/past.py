@@ -6,7 +6,6 @@ import numpy as np
 
 from gseg_monitor.common.failures import Unavailable
 from gseg_monitor.errors import InputError
-from gseg_monitor.sources.files.file_format import STANDARD_INPUT
 from gseg_monitor.sources.files.options import FileOptions
 from gseg_monitor.sources.files.source import FileSource
 from gseg_monitor.sources.past import within
@@ -14,12 +13,6 @@ from gseg_monitor.sources.source import Past
 from gseg_monitor.tables.columns import Columns
 
 _BATCH_ROWS = 20_000
-
-
-def is_pipe(options: FileOptions) -> bool:
-    """What is read from it is gone for every other reader."""
-    path = options.path
-    return str(path) == STANDARD_INPUT or path.is_fifo() or path.is_char_device()
 
 
 def read_past(
@@ -31,7 +24,7 @@ def read_past(
         return within(dated, None if since is None else until - since, until)
     if since is None:
         return _read(options, columns)
-    if is_pipe(options):
+    if options.is_pipe:
         raise InputError("--since needs a file that can be read twice, not a pipe")
     newest = max(
         (

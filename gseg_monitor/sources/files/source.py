@@ -6,7 +6,6 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gseg_monitor.sources.files.file_format import STANDARD_INPUT
 from gseg_monitor.sources.files.following.follower import POSITION_VERSION, Follower
 from gseg_monitor.sources.files.options import FileOptions
 from gseg_monitor.sources.files.parsing.content import POLL_INTERVAL
@@ -28,8 +27,7 @@ class FileSource:
         self._last_rows_at = time.monotonic()
 
     def open(self, positions: Mapping[str, Position]) -> None:
-        path = self._options.path
-        if str(path) == STANDARD_INPUT or path.is_fifo() or path.is_char_device():
+        if self._options.is_pipe:
             self._input = _Pipe(self._options, self._columns)
         else:
             self._input = Follower(self._options, self._columns, positions.get(ONLY_PARTITION))
