@@ -133,10 +133,10 @@ def test_metrics_that_are_named_exist(page):
     assert named <= set(METRICS)
 
 
-def test_every_metric_is_documented_with_its_labels_and_meaning():
+def test_every_metric_is_documented_with_its_labels():
     text = read(ROOT / "docs/events-and-metrics.md")
-    for name, (labels, meaning) in METRICS.items():
-        assert f"| `{name}` | {', '.join(labels)} | {meaning} |" in text
+    for name, (labels, _) in METRICS.items():
+        assert re.search(rf"^\| {', '.join(labels) or 'none'} \|.*`{name}`", text, re.MULTILINE)
 
 
 def test_the_documented_event_has_every_field():

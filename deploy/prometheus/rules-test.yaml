@@ -100,21 +100,20 @@ tests:
 
   - interval: 1m
     input_series:
-      - {series: 'gseg_streams{monitor="m", state="silent"}', values: 1x20 2x20}
-      - {series: 'gseg_streams{monitor="m", state="watching"}', values: 1x20 0x20}
+      - {series: 'gseg_problems{monitor="m", kind="no_rows"}', values: _x20 1x20}
     alert_rule_test:
       - {alertname: GsegNoRows, eval_time: 19m}
       - alertname: GsegNoRows
         eval_time: 35m
         exp_alerts:
-          - exp_labels: {severity: warning, monitor: m, state: silent}
+          - exp_labels: {severity: warning, monitor: m, kind: no_rows}
             exp_annotations:
-              summary: Every stream of monitor m has gone silent.
+              summary: Monitor m gets no rows.
 
   - interval: 1m
     input_series:
       - {series: 'gseg_streams{monitor="m", state="silent"}', values: 0x5 1x14 50x20}
-      - {series: 'gseg_streams{monitor="m", state="watching"}', values: 50x5 49x14 0x20}
+      - {series: 'gseg_problems{monitor="m", kind="streams_silent"}', values: _x6 1x14 stale}
     alert_rule_test:
       - {alertname: GsegStreamSilent, eval_time: 9m}
       - alertname: GsegStreamSilent
@@ -211,7 +210,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical}
             exp_annotations:
-              summary: gseg-monitor cannot write its state. Is the disk full?
+              summary: gseg-monitor cannot keep its state. Is the disk full, or the file removed?
 
   - interval: 1m
     input_series:
@@ -236,3 +235,23 @@ tests:
           - exp_labels: {severity: warning, monitor: m, query: typo, reason: unknown_metric}
             exp_annotations:
               summary: Query typo of monitor m names a metric that does not exist.
+
+  - interval: 1m
+    input_series:
+      - {series: 'gseg_problems{monitor="m", kind="no_values"}', values: _x5 1x20}
+      - {series: 'gseg_problems{monitor="o", kind="streams_empty"}', values: _x5 1x20}
+    alert_rule_test:
+      - {alertname: GsegBlind, eval_time: 9m}
+      - alertname: GsegBlind
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: {severity: critical, monitor: m, kind: no_values}
+            exp_annotations:
+              summary: Monitor m can judge no row (no_values). /readyz has the cause and the remedy.
+      - {alertname: GsegPartlyBlind, eval_time: 19m}
+      - alertname: GsegPartlyBlind
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: {severity: warning, monitor: o, kind: streams_empty}
+            exp_annotations:
+              summary: Monitor o misses some of its data (streams_empty). /readyz has the cause and the remedy.

@@ -30,6 +30,21 @@ groups:
         annotations:
           summary: Monitor {{ $labels.monitor }} cannot read its source. /readyz says why.
 
+      - alert: GsegBlind
+        expr: gseg_problems{kind=~"monitor_stuck|all_rejected|no_values"} > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Monitor {{ $labels.monitor }} can judge no row ({{ $labels.kind }}). /readyz has the cause and the remedy.
+
+      # The kinds of problem that have no rule of their own.
+      - alert: GsegPartlyBlind
+        expr: gseg_problems{kind=~"source_warning|streams_empty|behind"} > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Monitor {{ $labels.monitor }} misses some of its data ({{ $labels.kind }}). /readyz has the cause and the remedy.
+
       - alert: GsegUnknownMetric
         expr: gseg_query_empty{reason="unknown_metric"} == 1
         for: 10m
@@ -69,18 +84,16 @@ groups:
           summary: Monitor {{ $labels.monitor }} has reached max_keys and ignores new keys.
 
       - alert: GsegNoRows
-        expr: >-
-          gseg_streams{state="silent"} > 0
-          unless ignoring (state) gseg_streams{state=~"watching|warming_up"} > 0
+        expr: gseg_problems{kind="no_rows"} > 0
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: Every stream of monitor {{ $labels.monitor }} has gone silent.
+          summary: Monitor {{ $labels.monitor }} gets no rows.
 
       - alert: GsegStreamSilent
         expr: >-
           gseg_streams{state="silent"} > 0
-          and ignoring (state) gseg_streams{state=~"watching|warming_up"} > 0
+          and ignoring (state, kind) gseg_problems{kind="streams_silent"}
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -131,7 +144,7 @@ groups:
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: gseg-monitor cannot write its state. Is the disk full?
+          summary: gseg-monitor cannot keep its state. Is the disk full, or the file removed?
 
       - alert: GsegReloadRefused
         expr: gseg_config_last_reload_successful == 0

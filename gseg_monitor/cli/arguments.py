@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from gseg_monitor import __version__
-from gseg_monitor.cli import flags
+from gseg_monitor.cli import annotate, flags
 from gseg_monitor.errors import InputError, suggestion
 
 _COMMANDS = {
@@ -19,6 +19,7 @@ _COMMANDS = {
     "scan": "Test a whole file for one change, or one changed interval.",
     "segment": "Find every change in a file.",
     "check": "Validate a configuration, and on request try its sources and sinks.",
+    "annotate": "Tell a running daemon of a deploy, planned work, or what an alert was worth.",
     "resend": "Send the alerts again that a sink has refused.",
 }
 _ABOUT = "Says when a stream of metrics, texts or networks changed, and in what."
@@ -67,6 +68,7 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     for name in ("run", "check", "backtest", "resend"):
         commands[name].add_argument("config", metavar="CONFIG", type=Path, help="a YAML file")
     _add_backtest(commands["backtest"])
+    annotate.add_arguments(commands["annotate"])
     commands["check"].add_argument(
         "--live",
         action="store_true",

@@ -28,9 +28,14 @@ class ProblemLog:
         if now >= self._hour_ends:
             self._beginnings, self._hour_ends = Counter(), now + 3600
         current = {_identity(problem): problem for problem in problems if problem.is_fault}
-        for identity in [each for each in self._logged if each not in current]:
-            problem, _ = self._logged.pop(identity)
-            _log.info(f"no longer so: {problem.statement}")
+        # A monitor that reads nothing cannot tell whether its lesser problems are over.
+        blocked = {problem.monitor for problem in problems if problem.blocking}
+        is_stopping = any(problem.kind == "stopping" for problem in problems)
+        for identity, (problem, _) in list(self._logged.items()):
+            is_hidden = problem.monitor and problem.monitor in blocked and not problem.blocking
+            if identity not in current and not (is_hidden or is_stopping):
+                del self._logged[identity]
+                _log.info(f"no longer so: {problem.statement}")
         for identity, problem in current.items():
             if self._is_news(identity, problem, now):
                 self._logged[identity] = problem, now

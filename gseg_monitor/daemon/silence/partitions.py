@@ -1,6 +1,6 @@
 """The silent streams and the empty columns of one partition."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -58,11 +58,15 @@ class PartitionSilences:
             self._in_history = batch.historical
         return events
 
-    def new_silences(self, flowed: float, silent_after: float, now: float) -> list[Event]:
+    def new_silences(
+        self, flowed: float, silent_after: float, now: float, is_planned: Callable[[Key], bool]
+    ) -> list[Event]:
         if self._in_history:
             return []
         since, events = now - silent_after, []
         for key, presence in list(self._expected.items()):
+            if is_planned(key):
+                continue
             if flowed - presence.seen_at >= silent_after:
                 events.append(self._raise(key, (), "warning", since, now))
             elif columns := presence.empty_columns(silent_after):

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from gseg_monitor.daemon.configuration.sections import MonitorOptions
 from gseg_monitor.daemon.processing.intake import Items
@@ -17,6 +17,7 @@ from gseg_monitor.daemon.state.silences import StoredSilences
 from gseg_monitor.daemon.status import Counts
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.sources.source import Batch
+from gseg_monitor.tables.table import Key
 
 _REVIEWS_IN_SILENT_AFTER = 60
 """Looking at every stream is costly, and makes an alert late by at most this part of its wait."""
@@ -30,6 +31,7 @@ class SilenceWatch:
     def __init__(self, options: MonitorOptions, services: Services, counts: Counts) -> None:
         self._options = options
         self._dispatcher = services.dispatcher
+        self._annotations = services.annotations
         self._counts = counts
         self._stored = StoredSilences(services.store)
         self._silent_after = silent_after(options)
@@ -71,9 +73,10 @@ class SilenceWatch:
         if time.monotonic() < self._review_at:
             return
         self._review_at = time.monotonic() + self._silent_after / _REVIEWS_IN_SILENT_AFTER
+        is_planned = self._planned_work(now)
         for silences in self._partitions.values():
             events = silences.give_up(now - self._options.evict_after, now)
-            events += silences.new_silences(flowed, self._silent_after, now)
+            events += silences.new_silences(flowed, self._silent_after, now, is_planned)
             self._add(silences.partition.place, events)
 
     def _watch_source(self, pipeline: Pipeline | None, has_rows: bool, problem: str | None) -> None:
@@ -86,7 +89,8 @@ class SilenceWatch:
         if problem or not is_standby:
             self._needed_at = clock
         if self._outage is None:
-            if (lasted := self._flow.outage(clock)) is not None:
+            lasted = self._flow.outage(clock)
+            if lasted is not None and not all(map(self._planned_work(now), self._keys() or [None])):
                 self._outage = self._outage_event(now - lasted, problem, now)
                 self._add(self._source, [self._outage])
         # A daemon with no used partition of its Kafka group gets no rows, though all is well.
@@ -94,8 +98,21 @@ class SilenceWatch:
             self._add(self._source, [end_of_silence(self._outage, True, now)])
             self._outage = None
 
+    def _planned_work(self, now: float) -> Callable[[Key], bool]:
+        """Tells whether a stream is in it. What is still silent at its end alerts then."""
+        keys = {
+            each.key
+            for each in self._annotations.all()
+            if each.kind == "planned" and each.monitor in (None, self._options.name)
+            if (span := each.span_after(now)) and span[0] <= now
+        }
+        return lambda key: None in keys or key in keys
+
+    def _keys(self) -> set[Key]:
+        return {key for each in self._partitions.values() for key in each.partition.streams.live}
+
     def _outage_event(self, since: float, problem: str | None, now: float) -> Event:
-        keys = {key for each in self._partitions.values() for key in each.partition.streams.live}
+        keys = self._keys()
         only_key = keys.pop() if len(keys) == 1 else None
         silence = Silence(self._source, only_key, since, "critical")
         what = "The source has been failing" if problem else "No rows from the source"

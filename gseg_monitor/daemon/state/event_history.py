@@ -111,17 +111,24 @@ class EventHistory:
         limit: int = -1,
     ) -> Sequence[Event]:
         """The newest events that match, oldest first."""
-        stored_key = None if key is None else json.dumps(key)
-        wanted = {"monitor": monitor, "key": stored_key, "incident": incident}
-        given = {column: value for column, value in wanted.items() if value is not None}
-        conditions = [f"{column} = ?" for column in given]
-        condition = " AND ".join([*conditions, "is_alert = 1" if alerts_only else "1"])
+        condition, values = _matching(monitor, key, incident, alerts_only)
         rows = self._database.read(
             f"SELECT body FROM events WHERE {condition} ORDER BY sequence DESC LIMIT ?",
-            *given.values(),
+            *values,
             limit,
         )
         return [event for (body,) in reversed(rows) if (event := event_from_text(body))]
+
+    def incident_ids(self, monitor: str | None, key: str | None, alerts_only: bool) -> list[str]:
+        """The latest to have opened comes first."""
+        condition, values = _matching(monitor, key, None, False)
+        rows = self._database.read(
+            f"SELECT incident FROM events WHERE {condition} GROUP BY incident "
+            "HAVING max(is_alert) >= ? ORDER BY min(sequence) DESC",
+            *values,
+            alerts_only,
+        )
+        return [incident for (incident,) in rows]
 
     def incident(self, incident: str) -> IncidentRecord | None:
         if not (events := self.events(incident=incident)):
@@ -140,3 +147,14 @@ class EventHistory:
         rows = Table(names, values, times=known_times, dated=bool(dated))
         chart = stored_chart(self._database, incident)
         return IncidentRecord(events, rows, first_index, scores, thresholds, chart)
+
+
+def _matching(
+    monitor: str | None, key: str | None, incident: str | None, alerts_only: bool
+) -> tuple[str, list[str]]:
+    """A condition in SQL, and its parameters."""
+    stored_key = None if key is None else json.dumps(key)
+    wanted = {"monitor": monitor, "key": stored_key, "incident": incident}
+    given = {column: value for column, value in wanted.items() if value is not None}
+    conditions = [f"{column} = ?" for column in given]
+    return " AND ".join([*conditions, "is_alert = 1" if alerts_only else "1"]), [*given.values()]

@@ -10,6 +10,7 @@ REJECTION_REASONS = (*get_args(RejectionReason), KEY_LIMIT, STREAM_FAILED)
 
 _MONITOR = ("monitor",)
 _STREAM = ("monitor", "key")
+_FEATURE = (*_STREAM, "feature")
 _QUERY = ("monitor", "query")
 _SINK = ("sink",)
 
@@ -39,6 +40,14 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "gseg_stream_silent": (_STREAM, "1 while no row has come for silent_after."),
     "gseg_stream_last_change_timestamp_seconds": (_STREAM, "When the stream last alerted, or 0."),
     "gseg_stream_last_row_timestamp_seconds": (_STREAM, "When the stream last had a row."),
+    "gseg_stream_last_deploy_timestamp_seconds": (
+        (*_STREAM, "deploy"),
+        "When its latest deploy was; else absent.",
+    ),
+    "gseg_feature_value": (_FEATURE, "The latest value; for a counter, its rate."),
+    "gseg_feature_expected": (_FEATURE, "The centre of its expected range then."),
+    "gseg_feature_expected_low": (_FEATURE, "The bottom of that range."),
+    "gseg_feature_expected_high": (_FEATURE, "Its top."),
     # Input
     "gseg_source_up": (_MONITOR, "0 while the source cannot be read."),
     "gseg_source_ended": (_MONITOR, "1 once the source has been read to its end."),

@@ -1,10 +1,11 @@
 """Prometheus metrics. They are read from the daemon's status at a scrape, and cost rows nothing."""
 
 import heapq
+import math
 import platform
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from hashlib import sha256
 from itertools import product
 from typing import get_args
@@ -20,21 +21,26 @@ from gseg_monitor.daemon.status import (
     MonitorStatus,
     SinkStatus,
     StreamStatus,
-    View,
 )
 from gseg_monitor.daemon.web.metric_names import METRICS, REJECTION_REASONS
+from gseg_monitor.daemon.web.stream_details import FeatureBand
+from gseg_monitor.daemon.web.view import LiveView
 from gseg_monitor.monitor.events import SEVERITIES, Kind
 from gseg_monitor.report.overview import StreamState
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 MAX_KEY_LENGTH = 120
+FEATURES_A_KEY = 10
+"""A monitor exports the bands of at most so many features for each of `max_metric_keys`."""
+LEAST_SHARE = 50
+"""A stream with a great many features must leave room for the others, but gets at least these."""
 
 _Sample = tuple[str, float | None, *tuple[str, ...]]
 """A name, a value unless there is none, and the values of the metric's labels."""
 
 
 class Metrics(Collector):
-    def __init__(self, view: View, max_keys: int) -> None:
+    def __init__(self, view: LiveView, max_keys: int) -> None:
         self._view = view
         self._max_keys = max_keys
         self._registry = CollectorRegistry()
@@ -49,7 +55,7 @@ class Metrics(Collector):
             name: Metric(name.removesuffix("_total"), about, _type_of(name))
             for name, (_, about) in METRICS.items()
         }
-        for name, value, *labels in _daemon(self._view.status(), self._max_keys):
+        for name, value, *labels in _daemon(self._view, self._max_keys):
             if value is not None:
                 named = dict(zip(METRICS[name][0], labels, strict=True))
                 families[name].add_sample(name, named, value)
@@ -60,7 +66,8 @@ def _type_of(name: str) -> str:
     return "counter" if name.endswith("_total") else "gauge"
 
 
-def _daemon(status: DaemonStatus, max_keys: int) -> Iterator[_Sample]:
+def _daemon(view: LiveView, max_keys: int) -> Iterator[_Sample]:
+    status = view.status()
     yield "gseg_build_info", 1, __version__, platform.python_version()
     yield "gseg_start_timestamp_seconds", status.started_at
     yield "gseg_config_loaded_timestamp_seconds", status.reloaded_at
@@ -74,7 +81,7 @@ def _daemon(status: DaemonStatus, max_keys: int) -> Iterator[_Sample]:
     for monitor in status.monitors:
         yield from _counts(monitor.name, monitor.counts)
         yield from _source(monitor)
-        yield from _streams(monitor.name, monitor.streams, max_keys)
+        yield from _streams(view, monitor.name, monitor.streams, max_keys)
     for sink in status.sinks:
         yield from _sink(sink)
 
@@ -131,7 +138,9 @@ def _source(monitor: MonitorStatus) -> Iterator[_Sample]:
             yield "gseg_query_empty", 1, name, notice.query, notice.kind
 
 
-def _streams(monitor: str, streams: Sequence[StreamStatus], max_keys: int) -> Iterator[_Sample]:
+def _streams(
+    view: LiveView, monitor: str, streams: Sequence[StreamStatus], max_keys: int
+) -> Iterator[_Sample]:
     states = Counter(stream.state for stream in streams)
     for state in get_args(StreamState):
         yield "gseg_streams", states[state], monitor, state
@@ -143,12 +152,35 @@ def _streams(monitor: str, streams: Sequence[StreamStatus], max_keys: int) -> It
     for stream in streams:
         by_key[stream.key or ""].append(stream)
     # The first keys by name give steady series, and the latest to alert are the ones looked at.
-    alerts = {key: moment for key, same in by_key.items() if (moment := _last_alert(same))}
-    shown = set(heapq.nsmallest(max_keys, by_key))
-    shown.update(heapq.nlargest(max_keys, alerts, key=lambda key: alerts[key]))
+    urgency = {key: (_open_incidents(same) > 0, _last_alert(same)) for key, same in by_key.items()}
+    alerted = (key for key in by_key if any(urgency[key]))
+    urgent = heapq.nlargest(max_keys, alerted, key=urgency.__getitem__)
+    shown = dict.fromkeys([*urgent, *heapq.nsmallest(max_keys, by_key)])
     yield "gseg_unlabelled_keys", len(by_key) - len(shown), monitor
-    for key in sorted(shown):
-        yield from _key(by_key[key], monitor, _key_label(key))
+    room = FEATURES_A_KEY * max_keys
+    share = max(room // max(len(shown), 1), LEAST_SHARE)
+    for key in shown:
+        labels = monitor, _label(key)
+        yield from _key(by_key[key], *labels)
+        details = view.details(monitor, by_key[key][0].key)
+        if details.last_deploy and math.isfinite(moment := details.last_deploy[0]):
+            deploy = _label(details.last_deploy[1])
+            yield "gseg_stream_last_deploy_timestamp_seconds", moment, *labels, deploy
+        for feature in _features_shown(details.bands, min(share, room)):
+            yield from _band(details.bands[feature], *labels, _label(feature))
+            room -= 1
+
+
+def _features_shown(bands: Mapping[str, FeatureBand], most: int) -> list[str]:
+    """Those outside their range, and then the first."""
+    return sorted(bands, key=lambda feature: not bands[feature].is_outside)[:most]
+
+
+def _band(band: FeatureBand, *labels: str) -> Iterator[_Sample]:
+    names = ("value", "expected_low", "expected", "expected_high")
+    for name, number in zip(names, band, strict=True):
+        if math.isfinite(number):
+            yield f"gseg_feature_{name}", number, *labels
 
 
 def _key(streams: Sequence[StreamStatus], monitor: str, key: str) -> Iterator[_Sample]:
@@ -169,12 +201,12 @@ def _key(streams: Sequence[StreamStatus], monitor: str, key: str) -> Iterator[_S
     yield "gseg_stream_last_row_timestamp_seconds", latest.last_row_at, *labels
 
 
-def _key_label(key: str) -> str:
-    """The key, or if it is too long or not Unicode its start and a digest that keeps it apart."""
-    label = key[:MAX_KEY_LENGTH].encode(errors="replace").decode()
-    if label == key:
-        return key
-    return f"{label}~{sha256(key.encode(errors='surrogatepass')).hexdigest()[:12]}"
+def _label(text: str) -> str:
+    """The text, or if it is too long or not Unicode its start and a digest that keeps it apart."""
+    label = text[:MAX_KEY_LENGTH].encode(errors="replace").decode()
+    if label == text:
+        return text
+    return f"{label}~{sha256(text.encode(errors='surrogatepass')).hexdigest()[:12]}"
 
 
 def _open_incidents(streams: Sequence[StreamStatus]) -> int:

@@ -4,13 +4,12 @@ import re
 from collections.abc import Sequence
 from http import HTTPStatus
 
-import orjson
 from fastapi import APIRouter, Request, Response
 
 from gseg_monitor.common.escapes import visible
 from gseg_monitor.daemon.health.problem import Problem
 from gseg_monitor.daemon.web.metrics import CONTENT_TYPE, Metrics
-from gseg_monitor.daemon.web.responses import plain
+from gseg_monitor.daemon.web.responses import as_json, plain
 from gseg_monitor.daemon.web.view import LiveView
 from gseg_monitor.errors import suggestion
 
@@ -64,4 +63,4 @@ def _events(view: LiveView, query: dict[str, str]) -> Response:
     if alerts_only not in ("true", "false"):
         return plain("alerts_only must be true or false", HTTPStatus.BAD_REQUEST)
     events = view.events(**query, alerts_only=alerts_only == "true", limit=int(limit))
-    return Response(orjson.dumps([e.to_dict() for e in events]), media_type="application/json")
+    return as_json([event.to_dict() for event in events])

@@ -3,8 +3,10 @@
 import logging
 import socket
 from http import HTTPStatus
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.middleware.gzip import GZipMiddleware
@@ -14,6 +16,8 @@ from gseg_monitor import __version__
 from gseg_monitor.daemon.configuration.address import Address
 from gseg_monitor.daemon.configuration.web import WebOptions
 from gseg_monitor.daemon.web.access import Access
+from gseg_monitor.daemon.web.api.errors import explain_bad_input
+from gseg_monitor.daemon.web.api.routes import api_router
 from gseg_monitor.daemon.web.listener import Listener
 from gseg_monitor.daemon.web.operations import operations_router
 from gseg_monitor.daemon.web.pages.routes import not_found_page, page_router
@@ -22,13 +26,10 @@ from gseg_monitor.daemon.web.view import LiveView
 from gseg_monitor.errors import InputError
 
 _PROBES = ("/healthz", "/readyz")
-_LANES = {
-    **dict.fromkeys(_PROBES, "probes"),
-    "/metrics": "metrics",
-    "/api/v1/annotations": "annotations",
-    "/api/v1/compare": "comparisons",
-}
-"""Other paths share one, so a heavy page delays no probe, scrape or deploy pipeline."""
+_ANNOTATIONS = "/api/v1/annotations"
+_LANES = (*_PROBES, "/metrics", _ANNOTATIONS, "/api/")
+"""Each takes the paths that begin so, and pages share one more. So a heavy page delays no probe,
+scrape or deploy pipeline."""
 _WORTH_COMPRESSING = 2_000
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -56,7 +57,7 @@ class Server:
         tls = web.tls.ssl_context() if web.tls else None
         listening = _bind(address)
         self._set_access(Access(web, listening.getsockname()[0], status_url))
-        self._listener = Listener(listening, self._answer, lambda path: _LANES.get(path, ""), tls)
+        self._listener = Listener(listening, self._answer, _lane, tls)
 
     def protect(self, web: WebOptions, status_url: str | None) -> None:
         """Take a new password or certificate. Nothing changes if that raises `InputError`."""
@@ -99,19 +100,38 @@ class Server:
         return None
 
 
+class _Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """No route declares the password, since the server checks it for all."""
+        description = super().openapi()
+        password = {"type": "http", "scheme": "basic", "description": "If web.basic_auth is set."}
+        description["components"]["securitySchemes"] = {"password": password}
+        return description | {"security": [{"password": []}, {}]}
+
+
 def _application(view: LiveView, max_metric_keys: int) -> FastAPI:
-    app = FastAPI(
+    app = _Application(
         title="gseg-monitor",
         version=__version__,
         docs_url=None,  # These two pages load their scripts from another site.
         redoc_url=None,
         redirect_slashes=False,
-        exception_handlers={HTTPException: _http_error, Exception: _internal_error},
+        exception_handlers={
+            HTTPException: _http_error,
+            RequestValidationError: explain_bad_input,
+            Exception: _internal_error,
+        },
+        generate_unique_id_function=lambda route: route.name,
     )
     app.add_middleware(GZipMiddleware, minimum_size=_WORTH_COMPRESSING, compresslevel=1)
     app.include_router(operations_router(view, max_metric_keys), include_in_schema=False)
+    app.include_router(api_router(view))
     app.include_router(page_router(view), include_in_schema=False)
     return app
+
+
+def _lane(path: str) -> str:
+    return next((lane for lane in _LANES if path.startswith(lane)), "pages")
 
 
 def _is_api(path: str) -> bool:
@@ -127,7 +147,9 @@ async def _http_error(request: Request, error: HTTPException) -> Response:
     if error.status_code == HTTPStatus.NOT_FOUND and not _is_api(path):
         return not_found_page(request)
     response = _error(path, error.status_code, error.detail)
-    response.headers.update(error.headers or {})
+    if allowed := (error.headers or {}).get("Allow"):  # It names the first matching route's only.
+        readable = "GET, HEAD, POST" if path == _ANNOTATIONS else "GET, HEAD"
+        response.headers["Allow"] = readable if "GET" in allowed else allowed
     return response
 
 

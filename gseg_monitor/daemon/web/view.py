@@ -1,6 +1,7 @@
 """The running daemon as its metrics and HTTP server see it."""
 
 import time
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,13 +10,15 @@ from gseg_monitor.daemon.configuration.contexts import contexts_of
 from gseg_monitor.daemon.health.finder import ProblemFinder
 from gseg_monitor.daemon.processing.pipeline import Services
 from gseg_monitor.daemon.processing.runner import Runner
+from gseg_monitor.daemon.processing.stream import Stream
 from gseg_monitor.daemon.state.silences import StoredSilences
-from gseg_monitor.daemon.status import DaemonStatus, SinkStatus, StoreStatus
-from gseg_monitor.daemon.web.open_alerts import still_open
+from gseg_monitor.daemon.status import DaemonStatus, MonitorStatus, SinkStatus, StoreStatus
+from gseg_monitor.daemon.web.stream_details import StreamDetails, details_of
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.report.findings import leading_event
 from gseg_monitor.report.overview import IncidentRecord, RowsUpToNow
 from gseg_monitor.sinks.context import NO_CONTEXT
+from gseg_monitor.tables.table import Key
 
 _REFUSALS_SHOWN_FOR = 86_400.0
 _EVENTS_OF_A_STREAM = 1_000
@@ -49,6 +52,31 @@ class LiveView:
     def is_stuck(self) -> bool:
         """Whether only a restart would help. Unlike `status`, it costs nothing."""
         return any(runner.stuck for runner in self.runners)
+
+    @property
+    def monitor_names(self) -> list[str]:
+        return [monitor.name for monitor in self.services.config.monitors]
+
+    def stream(self, monitor: str, key: Key) -> Stream | None:
+        """Of a key that is on several partitions, the stream with the latest row."""
+        runners = (runner for runner in self.runners if runner.options.name == monitor)
+        streams = (stream for runner in runners for stream in runner.streams_of(key))
+        return max(streams, key=lambda stream: stream.last_row_at, default=None)
+
+    def streams(self, monitor: str | None, key: str | None) -> dict[tuple[str, Key], Stream]:
+        """Those that match and have not failed, by monitor and key."""
+        names = {
+            (runner.options.name, status.key): None
+            for runner in self.runners
+            if monitor in (None, runner.options.name)
+            for status in runner.status().streams
+            if key in (None, status.key)
+        }
+        return {name: each for name in names if (each := self.stream(*name)) and not each.failure}
+
+    def details(self, monitor: str, key: Key) -> StreamDetails:
+        stream = self.stream(monitor, key)
+        return stream.read(details_of) if stream and not stream.failure else StreamDetails()
 
     def events(
         self,
@@ -98,11 +126,8 @@ class LiveView:
         return event in still_open(unended if event in unended else [event, *unended], monitors)
 
     def _up_to_now(self, event: Event) -> RowsUpToNow | None:
-        runners = (runner for runner in self.runners if runner.options.name == event.monitor)
-        streams = [stream for runner in runners for stream in runner.streams_of(event.key)]
-        if not streams:
-            return None
-        latest = max(streams, key=lambda stream: stream.last_row_at).up_to_now(event)
+        stream = self.stream(event.monitor, event.key)
+        latest = stream.up_to_now(event) if stream else None
         return RowsUpToNow(latest.first_index, latest.rows, latest.levels) if latest else None
 
     def _store_status(self) -> StoreStatus:
@@ -128,3 +153,25 @@ class LiveView:
             queue = waiting, since, outbox.dropped[sink.name], refused.get(sink.name, 0)
             statuses.append(SinkStatus(sink.name, *totals, sink.problem, *queue))
         return statuses
+
+
+def still_open(unended: Sequence[Event], monitors: Sequence[MonitorStatus]) -> list[Event]:
+    """An alert never ends if its stream was evicted, started afresh or moved to another daemon.
+
+    A stream names its newest open incident, and only counts the others.
+    """
+    named: set[str] = set()
+    unnamed: Counter[tuple[str, Key]] = Counter()
+    for monitor in monitors:
+        for stream in monitor.streams:
+            if stream.detector.open_incident is not None:
+                named.add(stream.detector.open_incident)
+                unnamed[monitor.name, stream.key] += stream.detector.open_incidents - 1
+    newest_first = []
+    for event in reversed(unended):
+        if event.incident in named:
+            newest_first.append(event)
+        elif unnamed[event.monitor, event.key] > 0:
+            unnamed[event.monitor, event.key] -= 1
+            newest_first.append(event)
+    return newest_first[::-1]

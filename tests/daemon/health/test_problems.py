@@ -226,3 +226,11 @@ def test_neither_a_growing_count_nor_flapping_fills_the_log(logged, monkeypatch)
         lost = Problem("records_lost", f"{count * 99:,} records were gone", "Hurry.", "web")
         log.update([lost, Problem("streams_silent", "stream 'a'", "Look.", "web")][: 1 + count % 2])
     assert len(logged()) == 1 + 2 * BEGINNINGS_AN_HOUR
+
+
+def test_a_problem_that_is_only_hidden_is_not_logged_as_over(logged):
+    log, down = ProblemLog(), Problem("source_down", "no broker", "Mend it.", "web")
+    log.update([Problem("streams_silent", "stream 'a'", "Look.", "web")])
+    log.update([down])
+    log.update([Problem("stopping", "stopping", "")])
+    assert logged()[1:] == [str(down)]

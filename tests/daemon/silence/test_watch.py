@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from gseg_monitor.annotations.annotation import Annotation
 from gseg_monitor.daemon.configuration.sections import Config
 from gseg_monitor.daemon.processing.partition import Partition
 from gseg_monitor.daemon.processing.pipeline import Services
@@ -150,6 +151,17 @@ def test_no_rows_are_no_news_while_other_daemons_may_have_them_or_the_past_is_re
     site.pipeline.is_standby, site.pipeline.source.health = False, Health(past_read=0.5)
     site.run(30)
     assert site.told == []
+
+
+@pytest.mark.parametrize(("hosts", "key"), [("a", "b"), ("", None)], ids=["stream", "source"])
+@pytest.mark.parametrize("returns", [False, True])
+def test_planned_work_holds_a_silence_back_until_it_ends(site, hosts, key, returns):
+    site.run(20, "ab")
+    now = site.clock.time()
+    site.watch._annotations.add(Annotation.create("planned", start=now, end=now + 1800, key=key))
+    site.run(25, hosts)
+    site.run(15, "ab" if returns else hosts)
+    assert site.told == ([] if returns else [(50, key, "silent")])
 
 
 def test_a_shorter_pause_is_no_news(site):

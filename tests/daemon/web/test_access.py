@@ -29,7 +29,7 @@ from tests.support.receiver import Receiver, Reply
 
 LOGIN = ("ops", "pass: wörd")
 PASSWORD = {"basic_auth": {"username": LOGIN[0], "password": LOGIN[1]}}
-DATA_PATHS = ["/", "/metrics", "/events", "/incidents/a%2Fb"]
+DATA_PATHS = ["/", "/metrics", "/events", "/incidents/a%2Fb", "/openapi.json"]
 
 
 @pytest.fixture
@@ -101,6 +101,39 @@ def test_only_an_open_port_beyond_loopback_is_exposed():
     assert all(Access(WebOptions(), ip).is_exposed for ip in ("0.0.0.0", "::"))
     assert not any(Access(WebOptions(), ip).is_exposed for ip in ("127.0.0.1", "::1"))
     assert not Access(closed, "0.0.0.0").is_exposed
+
+
+OWN = {"host": "127.0.0.1:9464"}
+
+
+@pytest.mark.parametrize(
+    ("headers", "refusal"),
+    [
+        (OWN, None),
+        ({"host": "[::1]:9464"}, None),
+        ({"host": "localhost:9464", "origin": "http://localhost:9464"}, None),
+        (OWN | {"origin": "https://gseg.example"}, None),
+        ({"host": "gseg.example", "sec-fetch-site": "same-origin"}, None),
+        (OWN | {"origin": "http://127.0.0.1:3000"}, "another site"),
+        (OWN | {"origin": "https://gseg.example.evil.example"}, "another site"),
+        (OWN | {"origin": "null"}, "another site"),
+        (OWN | {"sec-fetch-site": "same-site"}, "another site"),
+        (OWN | {"sec-fetch-site": "cross-site"}, "another site"),
+        ({"host": "evil.example:9464", "sec-fetch-site": "same-origin"}, "Host"),
+        ({"host": "localhost.evil.example"}, "Host"),
+        ({"host": "[oops"}, "Host"),
+    ],
+)
+def test_only_programs_and_its_own_pages_may_write(headers, refusal):
+    reason = Access(WebOptions(), "127.0.0.1", "https://gseg.example/ops").why_not_write(headers)
+    assert reason is None if refusal is None else refusal in reason
+
+
+def test_beyond_loopback_writing_needs_a_password_and_even_that_serves_no_other_site():
+    assert "web.basic_auth" in Access(WebOptions(), "0.0.0.0").why_not_write(OWN)
+    closed = Access(WebOptions.model_validate(PASSWORD), "0.0.0.0")
+    assert closed.why_not_write({"host": "gseg-0.monitoring:9464"}) is None
+    assert "another site" in closed.why_not_write(OWN | {"origin": "https://evil.example"})
 
 
 def test_links_use_https_when_it_is_served(tmp_path):

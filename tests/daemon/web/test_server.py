@@ -17,8 +17,9 @@ from gseg_monitor.daemon.status import (
     StreamStatus,
 )
 from gseg_monitor.daemon.web.metric_names import METRICS
-from gseg_monitor.daemon.web.open_alerts import still_open
 from gseg_monitor.daemon.web.server import Server
+from gseg_monitor.daemon.web.stream_details import FeatureBand, StreamDetails
+from gseg_monitor.daemon.web.view import still_open
 from gseg_monitor.errors import InputError
 from gseg_monitor.report.overview import IncidentRecord
 from gseg_monitor.sources.source import Health, QueryNotice
@@ -49,6 +50,7 @@ class Site:
         self.is_stuck = False
         self.stored = [EVENT]
         self.asked = None
+        self.bands = {"cpu": FeatureBand(5.0, 1.0, 2.0, 3.0)}
 
     def status(self):
         store = StoreStatus(0, 0, None, 0.0, 0, None)
@@ -61,6 +63,9 @@ class Site:
     def events(self, alerts_only=False, **query):
         self.asked = query
         return [e for e in self.stored if e.is_alert or not alerts_only][-query["limit"] :]
+
+    def details(self, monitor, key):
+        return StreamDetails(self.bands, (50.0, HOSTILE[2]))
 
     def open_alerts(self, status):
         return []
@@ -128,6 +133,11 @@ def test_metrics_show_the_status(site):
         ("gseg_stream_learnt_ratio", {"key": "a"}, 0.01),
         ("gseg_last_change_timestamp_seconds", {}, 90),
         ("gseg_source_up", {}, 0),
+        ("gseg_feature_value", {"key": "a", "feature": "cpu"}, 5),
+        ("gseg_feature_expected_low", {"key": "a", "feature": "cpu"}, 1),
+        ("gseg_feature_expected", {"key": "a", "feature": "cpu"}, 2),
+        ("gseg_feature_expected_high", {"key": "a", "feature": "cpu"}, 3),
+        ("gseg_stream_last_deploy_timestamp_seconds", {"key": "a", "deploy": HOSTILE[2]}, 50),
     ]:
         assert sample_total(exposition, name, **labels) == value, name
 
@@ -138,6 +148,22 @@ def test_many_keys_give_few_series_and_true_totals(site):
     assert keys(exposition) == {f"{i:04}" for i in [*range(10), *range(4990, 5000)]}
     assert sample_total(exposition, "gseg_unlabelled_keys") == 4980
     assert sample_total(exposition, "gseg_open_incidents") == 5000
+
+
+def test_the_cap_on_bands_prefers_open_incidents_and_features_out_of_range(site):
+    site.bands = {f"f{i}": FeatureBand(9.0 if i == 70 else 2.0, 1.0, 2.0, 3.0) for i in range(80)}
+    streams = [stream(f"{i:04}", last_alert_at=1000 + i) for i in range(500)]
+    streams += [stream(key, last_alert_at=1, open_incidents=1) for key in ("open", "open too")]
+    bands = [s for s in samples(site.scrape(streams)) if s.name.startswith("gseg_feature_")]
+    assert len(bands) == 4 * 100
+    assert {sample.labels["key"] for sample in bands} == {"open", "open too"}
+    assert {s.labels["feature"] for s in bands} == {f"f{i}" for i in (70, *range(49))}
+
+
+def test_a_feature_with_no_range_yet_has_only_its_value(site):
+    site.bands = {"cpu": FeatureBand(2.0), "empty": FeatureBand(float("nan"))}
+    bands = [s for s in samples(site.scrape([stream("a")])) if s.name.startswith("gseg_feature_")]
+    assert [(sample.name, sample.value) for sample in bands] == [("gseg_feature_value", 2)]
 
 
 def test_no_two_series_are_the_same(site):
