@@ -28,6 +28,8 @@ _CELL = np.dtype("<f8")
 _LEADING_COLUMNS = 3
 """Time, alert level and 1 come before the features. Version 1 had a score and its threshold."""
 _MOST_OPEN_ALERTS = 10_000
+_DETECTED_AT = """strftime('%s', substr(body, instr(body, '"detected_time":"') + 17, 19)) + 0"""
+"""In whole seconds, or NULL if it is no date. SQLite's JSON functions would refuse a NaN."""
 
 
 class EventHistory:
@@ -129,6 +131,15 @@ class EventHistory:
             alerts_only,
         )
         return [incident for (incident,) in rows]
+
+    def incidents_over_before(self, moment: float) -> set[str]:
+        """Those whose events were all raised by rows dated before then. It parses no event."""
+        rows = self._database.read(
+            "SELECT incident FROM events GROUP BY incident "
+            f"HAVING count({_DETECTED_AT}) = count(*) AND max({_DETECTED_AT}) + 1 < ?",
+            moment,
+        )
+        return {incident for (incident,) in rows}
 
     def incident(self, incident: str) -> IncidentRecord | None:
         if not (events := self.events(incident=incident)):

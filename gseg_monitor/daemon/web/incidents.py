@@ -61,8 +61,9 @@ def find_incidents(view: LiveView, wanted: IncidentFilter) -> Iterator[StoredInc
     open_ids = {event.incident for event in view.open_alerts(view.status())}
     history = view.services.store.history
     alerts_only = bool(wanted.severity) and "info" not in wanted.severity
+    too_old = set() if wanted.since is None else history.incidents_over_before(wanted.since)
     for incident in history.incident_ids(wanted.monitor, wanted.key, alerts_only):
-        if wanted.state == "open" and incident not in open_ids:
+        if incident not in open_ids and (wanted.state == "open" or incident in too_old):
             continue
         found = StoredIncident(history.events(incident=incident), incident in open_ids)
         if found.events and wanted.admits(found):

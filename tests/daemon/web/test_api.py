@@ -177,6 +177,7 @@ def test_incidents_are_filtered(api):
         ({"state": "closed"}, "a"),
         ({"key": "a", "monitor": "web"}, "a"),
         ({"since": START + BLIP + 30}, "ab"),
+        ({"since": START + BLIP + 200}, "b"),
         ({"since": START + 10 * ROWS}, "b"),
         ({"until": START + BLIP + 30}, "a"),
         ({"until": START + BLIP - 30}, ""),
