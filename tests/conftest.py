@@ -18,9 +18,10 @@ def apache(tmp_path_factory):
 
 @pytest.fixture
 def noida(tmp_path):
-    from tests.support.brokers import Noida
+    """A broker of the current protocol: noida-db, or the Apache Kafka that KAFKA_HOME names."""
+    from tests.support.brokers import current_broker
 
-    with Noida(tmp_path / "noida") as broker:
+    with current_broker(tmp_path / "noida") as broker:
         yield broker
 
 

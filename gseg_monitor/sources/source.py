@@ -163,8 +163,16 @@ class SharedSource(Source, Protocol):
     def resume(self, partition: str, position: Position | None) -> None:
         """The answer to `Assigned`. Without a position, start where a new reader would."""
 
-    def publish(self, partition: str, state: PartitionState) -> None:
+    def publish(self, partition: str, state: PartitionState, urgent: bool = False) -> None:
         """Take the state for the partition's next owner, and store it soon: all of it or none.
 
-        Parts that `state` leaves out are forgotten.
+        Parts that `state` leaves out are forgotten. An urgent state is stored at once, and before
+        any note that is shared after it.
         """
+
+    def share(self, name: str, data: bytes | None) -> None:
+        """Soon add a note for all the daemons, or with None delete it. Any thread may call it."""
+
+    @property
+    def notes(self) -> Mapping[str, bytes]:
+        """All that any daemon has shared, read before any `Assigned`. A change replaces it."""

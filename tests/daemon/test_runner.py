@@ -3,6 +3,7 @@
 import queue
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
+from types import MappingProxyType
 
 import pytest
 
@@ -67,6 +68,10 @@ class ScriptedSource:
 
 class ScriptedSharedSource(ScriptedSource):
     published = resumed = None
+    notes = MappingProxyType({})
+
+    def share(self, name, data):
+        pass
 
     def resume(self, partition, position):
         self.resumed = position

@@ -1,16 +1,19 @@
-"""Real Kafka brokers: Apache Kafka 0.9, and noida-db for the current protocol."""
+"""Real Kafka brokers: Apache Kafka 0.9, and noida-db or $KAFKA_HOME for the current protocol."""
 
+import base64
 import hashlib
+import os
 import socket
 import tarfile
 import tempfile
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.resources import files
 from pathlib import Path
 
 import orjson
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.errors import KafkaError
 
 from tests.support.certificates import self_signed
 from tests.support.ports import free_port
@@ -255,26 +258,22 @@ class ApacheKafka(Broker):
         return _write_properties(self._folder / "kafka.properties", settings)
 
 
-class Noida(Broker):
-    """It starts at once, but keeps no data when it is killed."""
+class _CurrentBroker(Broker):
+    """One process that speaks the current protocol."""
 
     shortest_session = 6
 
     def __init__(self, folder):
         super().__init__()
         self.options = {"brokers": [self.address]}
-        # The program itself: its launcher would leave it running when killed.
-        program = Path(str(files("noida_db") / "noida-db"))
-        program.chmod(0o755)
-        command = [program, "start", "--only", "kafka", "--host", "127.0.0.1"]
-        command += ["--kafka-port", self.port, "--data-dir", folder / "topics"]
-        self._process = Process(command, folder / "noida.log")
+        folder.mkdir(parents=True, exist_ok=True)
+        self._process = Process(self._command(folder), folder / "broker.log")
 
     def __exit__(self, *_):
         self.kill()
 
     def start(self):
-        self._process.start().wait_until(lambda: _listens(self.port), "noida-db")
+        self._process.start().wait_until(lambda: _listens(self.port), "the broker")
 
     def kill(self):
         self._process.kill()
@@ -287,4 +286,60 @@ class Noida(Broker):
         shape = {"num_partitions": PARTITIONS, "replication_factor": 1, "configs": config or {}}
         with self.admin() as admin:
             admin.create_topics({topic: shape})
+            wait_until(lambda: topic in admin.list_topics(), "the new topic")
         return topic
+
+
+class Noida(_CurrentBroker):
+    """It starts at once, but keeps no data when it is killed."""
+
+    def _command(self, folder):
+        # The program itself: its launcher would leave it running when killed.
+        program = Path(str(files("noida_db") / "noida-db"))
+        program.chmod(0o755)
+        command = [program, "start", "--only", "kafka", "--host", "127.0.0.1"]
+        return [*command, "--kafka-port", self.port, "--data-dir", folder / "topics"]
+
+
+class KraftKafka(_CurrentBroker):
+    """The Apache Kafka in $KAFKA_HOME, 3.3 or later, as its own controller."""
+
+    def start(self):
+        super().start()
+
+        def is_ready():
+            with suppress(KafkaError), self.admin() as admin:
+                return admin.describe_cluster()["brokers"]
+
+        self._process.wait_until(is_ready, "Kafka")
+
+    def _command(self, folder):
+        controller = f"127.0.0.1:{free_port()}"
+        settings = {
+            "process.roles": "broker,controller",
+            "node.id": 1,
+            "controller.quorum.voters": f"1@{controller}",
+            "controller.listener.names": "CONTROLLER",
+            "listeners": f"PLAINTEXT://{self.address},CONTROLLER://{controller}",
+            "advertised.listeners": f"PLAINTEXT://{self.address}",
+            "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT",
+            "log.dirs": folder / "topics",
+            "num.partitions": PARTITIONS,
+            "group.initial.rebalance.delay.ms": 0,
+            "offsets.topic.num.partitions": 1,
+            "offsets.topic.replication.factor": 1,
+            "transaction.state.log.num.partitions": 1,
+            "transaction.state.log.replication.factor": 1,
+            "transaction.state.log.min.isr": 1,
+        }
+        path = _write_properties(folder / "kafka.properties", settings)
+        libraries = Path(os.environ["KAFKA_HOME"]) / "libs"
+        assert libraries.is_dir(), f"KAFKA_HOME must name an unpacked Kafka: {libraries} is missing"
+        java = [require_program("java"), "-Xmx512m", "-cp", f"{libraries}/*"]
+        cluster = base64.urlsafe_b64encode(b"gseg-monitor-tst").decode().rstrip("=")
+        run_program(*java, "kafka.tools.StorageTool", "format", "-t", cluster, "-c", path)
+        return [*java, "kafka.Kafka", path]
+
+
+def current_broker(folder):
+    return KraftKafka(folder) if os.environ.get("KAFKA_HOME") else Noida(folder)

@@ -32,6 +32,8 @@ class Assignment:
     newest: PartitionState | None = None
     """The daemon's last durable state, until it has been published."""
     due_at: float = 0.0
+    is_urgent: bool = False
+    """Whether `newest` is published without waiting for `due_at`."""
 
     generation: object = None
     """The group's latest generation in which the partition was still this daemon's."""
@@ -48,11 +50,11 @@ class Assignment:
     def lag(self) -> int:
         return max(self.end - (self.next or self.start).offset, 0)
 
-    def offer(self, state: PartitionState) -> None:
+    def offer(self, state: PartitionState, urgent: bool = False) -> None:
         with self._lock:
-            self.newest = state
+            self.newest, self.is_urgent = state, self.is_urgent or urgent
 
     def withdraw(self, published: PartitionState) -> None:
         with self._lock:
             if self.newest is published:
-                self.newest = None
+                self.newest, self.is_urgent = None, False

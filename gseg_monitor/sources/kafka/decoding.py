@@ -18,8 +18,6 @@ from gseg_monitor.tables.records.json_records import MESSAGE_TIME
 from gseg_monitor.tables.records.messages import add_messages
 from gseg_monitor.tables.table import Key
 
-_MOST_WATCHED_KEYS = 10_000
-
 _log = logging.getLogger(__name__)
 
 
@@ -88,26 +86,6 @@ class Decoder:
         times = list(map(_seconds, messages.timestamps))
         self._first_message = self._first_message or next(iter(messages.values), b"")
         add_messages(self._builder, messages.values, place, keys, times)
-
-
-class SplitKeyWatch:
-    """Warns once that a key comes on several partitions, where it makes a stream on each."""
-
-    def __init__(self) -> None:
-        self._homes: dict[Key, str] | None = {}
-
-    def see(self, batch: Batch) -> None:
-        if self._homes is None or len(self._homes) > _MOST_WATCHED_KEYS:
-            return
-        for key, _ in batch.tables:
-            if (home := self._homes.setdefault(key, batch.partition)) != batch.partition:
-                rows = "without a key" if key is None else f"with the key {key!r}"
-                _log.warning(
-                    f"rows {rows} come on both {home} and {batch.partition}, and are watched "
-                    f"apart. Give all messages of a stream the same message key"
-                )
-                self._homes = None
-                return
 
 
 def _keys(raw: Sequence[bytes | None]) -> list[Key]:

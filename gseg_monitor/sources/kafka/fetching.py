@@ -69,11 +69,13 @@ class Fetcher:
         joining = self._member.assigned is None
         try:
             polled = consumer.poll(_JOIN_POLL_MS if joining else 0)
-        except (OffsetOutOfRangeError, LogTruncationError):
+        except (OffsetOutOfRangeError, LogTruncationError) as error:
+            divergent = error.divergent_offsets if isinstance(error, LogTruncationError) else {}
             self._placed.clear()
             self._guard.check_next_messages(assignments)
             for assignment in assignments:
-                self._guard.return_to_range(assignment)
+                found = divergent.get(self._member.place(assignment.partition))
+                self._guard.return_to_range(assignment, found and found.offset)
             self._shared.wake_fetcher.set()
             return False
         messages = {

@@ -44,10 +44,20 @@ class Fingerprint:
         return {**position, "fingerprint": asdict(self)}
 
 
-def check_continuity(consumer: Any, place: TopicPartition, known: Fingerprint) -> Continuity:
-    digest = _digest_at(consumer, place, known.offset)
+def fingerprint_at(
+    consumer: Any, place: TopicPartition, offset: int, timeout_ms: int
+) -> Fingerprint:
+    """Where there is no message, it still holds the topic's id."""
+    digest = _digest_at(consumer, place, offset, timeout_ms)
+    return Fingerprint(offset, digest or "", internals.topic_id(consumer, place.topic))
+
+
+def check_continuity(
+    consumer: Any, place: TopicPartition, known: Fingerprint, timeout_ms: int = TIMEOUT_MS
+) -> Continuity:
+    digest = _digest_at(consumer, place, known.offset, timeout_ms)
     if digest != known.digest:
-        internals.missing_topics(consumer, [place.topic], TIMEOUT_MS)  # Renews the topic's id.
+        internals.missing_topics(consumer, [place.topic], timeout_ms)  # Renews the topic's id.
     return continuity(known, digest, internals.topic_id(consumer, place.topic))
 
 
@@ -63,10 +73,10 @@ def continuity(known: Fingerprint, digest: str | None, topic_id: str | None) -> 
     return "truncated" if has_ids else "recreated"
 
 
-def _digest_at(consumer: Any, place: TopicPartition, offset: int) -> str | None:
+def _digest_at(consumer: Any, place: TopicPartition, offset: int, timeout_ms: int) -> str | None:
     for size in _FETCH_BYTES:
         try:
-            data = internals.fetch_once(consumer, place, offset, size, TIMEOUT_MS)
+            data = internals.fetch_once(consumer, place, offset, size, timeout_ms)
         except OffsetOutOfRangeError:
             return None
         for found, key, value in _messages_from(data, offset):

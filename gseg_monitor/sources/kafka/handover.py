@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from gseg_monitor.sources.kafka.assignment import Assignment, partition_name
@@ -15,7 +15,7 @@ from gseg_monitor.sources.kafka.checkpoints import (
     pack,
     unpack,
 )
-from gseg_monitor.sources.kafka.clients import TIMEOUT_MS
+from gseg_monitor.sources.kafka.clients import timeout_ms
 from gseg_monitor.sources.kafka.member import Member
 from gseg_monitor.sources.kafka.options import KafkaSourceOptions
 from gseg_monitor.sources.kafka.pieces import join, split
@@ -23,12 +23,20 @@ from gseg_monitor.sources.kafka.state_topic import StateTopic
 from gseg_monitor.sources.source import PartitionState
 
 _REST_TO_WORK = 20
+_KEEP_THE_STATE_TOPIC = "Keep the state topic compacted and replicated, and do not delete it."
 
 _log = logging.getLogger(__name__)
 
 
 class Handover:
-    def __init__(self, options: KafkaSourceOptions, member: Member, topic: StateTopic) -> None:
+    def __init__(
+        self,
+        options: KafkaSourceOptions,
+        member: Member,
+        topic: StateTopic,
+        on_loss: Callable[[str, str, str], None] = lambda subject, cause, remedy: None,
+    ) -> None:
+        self._on_loss = on_loss
         self._options = options
         self._member = member
         self._topic = topic
@@ -53,7 +61,7 @@ class Handover:
         self._commit(generation, {assignment: (start, checkpoint)})
         name = partition_name(self._options.topic, partition)
         if pointer and pointer.manifest != checkpoint.manifest:
-            _log.error(self._loss(name, known))
+            self._on_loss(f"partition {name}:", self._loss(known), _KEEP_THE_STATE_TOPIC)
         elif commit and not pointer and known and known.offset != start.offset:
             _log.warning(
                 f"partition {name}: another program has set the group's offset. The streams go on "
@@ -102,16 +110,16 @@ class Handover:
             place = self._member.place(partition)
             earliest = self._options.start == "earliest"
             find = consumer.beginning_offsets if earliest else consumer.end_offsets
-            return ReadOffset(0, find([place], TIMEOUT_MS)[place])
+            return ReadOffset(0, find([place], timeout_ms(self._options))[place])
 
-    def _loss(self, name: str, known: ReadOffset | None) -> str:
+    def _loss(self, known: ReadOffset | None) -> str:
         outcome = (
             f"Going on from the state at offset {known.offset:,}"
             if known
             else "Its streams warm up anew, and events that were not yet delivered are lost"
         )
         return (
-            f"partition {name}: its last checkpoint is missing from the state topic "
+            "its last checkpoint is missing from the state topic "
             f"{self._topic.name}, or damaged. {outcome}"
         )
 

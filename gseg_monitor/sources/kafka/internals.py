@@ -4,7 +4,8 @@
 module uses one. Run it before raising the library's upper bound in `pyproject.toml`.
 """
 
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, Protocol
 
@@ -18,11 +19,14 @@ from kafka.errors import (
     for_code,
 )
 from kafka.net.compat import KafkaNetClient
+from kafka.net.sasl.oauth import AbstractTokenProvider
 from kafka.net.transport import KafkaSSLTransport, KafkaTCPTransport
 from kafka.protocol.consumer import FetchRequest
 
+_LOOK_EVERY_MS = 100
 
-def open_network(timeout_ms: int, **config: Any) -> Any:
+
+def open_network(timeout_ms: int, tries_again: bool, **config: Any) -> Any:
     """The connections for a client's `kafka_client` setting, once a broker has answered.
 
     Left to itself, a client may put off connecting, or wait for ever in a TLS handshake.
@@ -32,11 +36,28 @@ def open_network(timeout_ms: int, **config: Any) -> Any:
     may_create = config.get("allow_auto_create_topics", False)
     network.cluster.config["allow_auto_create_topics"] = may_create
     attempt = network._manager.bootstrap_async(timeout_ms)
-    network.poll(timeout_ms, attempt)
+    deadline = time.monotonic() + timeout_ms / 1000
+    while not attempt.is_done and time.monotonic() < deadline:
+        network.poll(_LOOK_EVERY_MS, attempt)
+        if network._manager._backoff and not tries_again:
+            break
     if not attempt.succeeded():
         network.close()
         raise attempt.exception or KafkaTimeoutError()
     return network
+
+
+class Tokens(AbstractTokenProvider):  # type: ignore[misc]
+    """The library takes OAuth tokens only from a subclass of this class of its own."""
+
+    def __init__(self, token: Callable[[], str], extensions: Mapping[str, str]) -> None:
+        self._token, self._extensions = token, extensions
+
+    def token(self) -> str:
+        return self._token()
+
+    def extensions(self) -> Mapping[str, str]:
+        return self._extensions
 
 
 def _read_before_closing(transport: Any) -> None:
@@ -180,6 +201,17 @@ def unpack_fetches_with(consumer: Any, unpack: Callable[[bytes, int], Unpacked |
             self.drain()
 
     consumer._fetcher.PartitionRecords = WholeFetch
+
+
+def watch_retries(producer: Any, on_error: Callable[[type[Exception]], None]) -> None:
+    """The library retries a refused message until it times out, and then tells only of that."""
+    can_retry = producer._sender._can_retry
+
+    def noting(batch: Any, error: type[Exception]) -> Any:
+        on_error(error)
+        return can_retry(batch, error)
+
+    producer._sender._can_retry = noting
 
 
 def skip_cleanup_at_exit(producer: Any) -> None:

@@ -12,7 +12,7 @@ from kafka.structs import OffsetAndMetadata
 
 from gseg_monitor.sources.kafka import internals
 from gseg_monitor.sources.kafka.checkpoints import Pointer
-from gseg_monitor.sources.kafka.clients import TIMEOUT_MS, connect, version_of
+from gseg_monitor.sources.kafka.clients import connect, timeout_ms, version_of
 from gseg_monitor.sources.kafka.options import KafkaSourceOptions
 from gseg_monitor.sources.kafka.unpacking import unpack
 
@@ -35,14 +35,14 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self.revoked_at = time.monotonic()
         self.consumer = connect(KafkaConsumer, options, **_settings(options))
         internals.unpack_fetches_with(self.consumer, unpack)
-        self._topic = options.topic
+        self._options = options
         self._on_assigned = on_assigned
         self._lock = threading.Lock()
         self._next_in_line = threading.Lock()
         self.consumer.subscribe([options.topic], listener=self)
         try:
             # To learn of the topic's partitions only after joining would start a second rebalance.
-            self.consumer.bootstrap(TIMEOUT_MS, refresh=True)
+            self.consumer.bootstrap(timeout_ms(self._options), refresh=True)
         except KafkaError:
             self.close()
             raise
@@ -63,13 +63,16 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             self._lock.release()
 
     def place(self, partition: int) -> TopicPartition:
-        return TopicPartition(self._topic, partition)
+        return TopicPartition(self._options.topic, partition)
 
     def committed(
         self, generation: object, partitions: Iterable[int]
     ) -> dict[int, OffsetAndMetadata]:
         with self.turn(generation) as consumer:
-            found = {n: consumer.committed(self.place(n), True, TIMEOUT_MS) for n in partitions}
+            found = {
+                n: consumer.committed(self.place(n), True, timeout_ms(self._options))
+                for n in partitions
+            }
         return {partition: commit for partition, commit in found.items() if commit is not None}
 
     def commit(self, generation: object, commits: Mapping[int, tuple[int, Pointer]]) -> None:
@@ -84,7 +87,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         }
         with self.turn(generation) as consumer:
             try:
-                consumer.commit(offsets, TIMEOUT_MS)
+                consumer.commit(offsets, timeout_ms(self._options))
             except (CommitFailedError, RebalanceInProgressError):
                 raise Rebalanced from None
 

@@ -18,6 +18,7 @@ from gseg_monitor.errors import InputError
 from gseg_monitor.network.http_options import HttpOptions
 
 SMALLEST_STATE_MESSAGE = 2_000
+LONGEST_DEFAULT_REQUEST = 30.0
 
 _LONGEST_TOPIC = 249
 _NOT_IN_TOPIC = re.compile(r"[^A-Za-z0-9._-]")
@@ -48,17 +49,40 @@ def _version(text: str) -> str:
 
 Topic = Annotated[str, AfterValidator(_topic)]
 _Addresses = Annotated[tuple[Annotated[str, AfterValidator(_address)], ...], Field(min_length=1)]
+_ExtensionName = Annotated[str, Field(pattern="^[A-Za-z]+$")]
+_ExtensionValue = Annotated[str, Field(pattern="^[ -~]+$")]
 
 
 class SaslOptions(Options):
     """How to log in to the brokers."""
 
-    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
-    """PLAIN sends the password as it is, so use it with `tls`."""
-    username: Secret
-    """The user's name or API key."""
-    password: Secret
-    """The user's password or API secret."""
+    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "PLAIN"
+    """PLAIN and OAUTHBEARER send the secret as it is, so use them with `tls`."""
+    username: Secret | None = None
+    """The user's name, API key or OAuth client id."""
+    password: Secret | None = None
+    """The user's password, API secret or OAuth client secret."""
+    token_url: SecretUrl | None = None
+    """For OAUTHBEARER: the endpoint that gives a token for the username and password."""
+    token_tls: TlsOptions | None = None
+    """Certificates for that endpoint."""
+    scope: str | None = None
+    """The scope to ask it for."""
+    token_file: ConfigPath | None = None
+    """For OAUTHBEARER: a file in which another program keeps a token. Each login reads it."""
+    extensions: dict[_ExtensionName, _ExtensionValue] = Field({})
+    """Sent with the token, such as Confluent Cloud's `logicalCluster`."""
+
+    @model_validator(mode="after")
+    def _check_login(self) -> Self:
+        for_oauth = (self.token_url, self.token_tls, self.scope, self.token_file, self.extensions)
+        if self.mechanism != "OAUTHBEARER" and any(for_oauth):
+            raise InputError("tokens, scope and extensions need `mechanism: OAUTHBEARER`")
+        if self.mechanism == "OAUTHBEARER" and bool(self.token_url) == bool(self.token_file):
+            raise InputError("OAUTHBEARER needs either token_url or token_file")
+        if not self.token_file and not (self.username and self.password):
+            raise InputError("needs a username and a password")
+        return self
 
 
 class ClusterOptions(Options):
@@ -74,6 +98,16 @@ class ClusterOptions(Options):
     """Turns SASL on."""
     api_version: Annotated[str, AfterValidator(_version)] | None = None
     """The brokers' version. Only Kafka 0.9, which cannot be asked, needs it."""
+    request_timeout: Annotated[Duration, Field(ge=2, le=600)] | None = None
+    """The longest wait for a broker's answer. By default 5s to 30s, as suits the request."""
+    idle_timeout: Annotated[Duration, Field(le=86_400)] = 540.0
+    """An unused connection is closed after this long, before a load balancer drops it unseen."""
+
+    @model_validator(mode="after")
+    def _check_timeouts(self) -> Self:
+        if self.idle_timeout < (self.request_timeout or LONGEST_DEFAULT_REQUEST) + 1:
+            raise InputError("idle_timeout must be longer than request_timeout, by default 30s")
+        return self
 
     @model_validator(mode="before")
     @classmethod

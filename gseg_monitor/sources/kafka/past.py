@@ -1,5 +1,6 @@
 """What a topic holds now, read outside any consumer group. Nothing is committed or created."""
 
+import logging
 import time
 from collections.abc import Iterator
 from contextlib import closing
@@ -13,11 +14,12 @@ from gseg_monitor.errors import InputError
 from gseg_monitor.sources.kafka import internals
 from gseg_monitor.sources.kafka.assignment import Assignment, partition_name
 from gseg_monitor.sources.kafka.checkpoints import Checkpoint, ReadOffset
-from gseg_monitor.sources.kafka.clients import TIMEOUT_MS, connect, version_of, wording
-from gseg_monitor.sources.kafka.decoding import Decoder, SplitKeyWatch
+from gseg_monitor.sources.kafka.clients import connect, timeout_ms, version_of, wording
+from gseg_monitor.sources.kafka.decoding import Decoder
 from gseg_monitor.sources.kafka.inbox import Fetched
 from gseg_monitor.sources.kafka.options import KafkaSourceOptions
 from gseg_monitor.sources.kafka.registry.blocking import BlockingUnframer
+from gseg_monitor.sources.kafka.split_keys import SplitKeyWatch
 from gseg_monitor.sources.kafka.unpacking import FetchedMessages, unpack
 from gseg_monitor.sources.past import within
 from gseg_monitor.sources.source import Past
@@ -27,6 +29,8 @@ _POLL_MS = 500
 _LONGEST_STALL = 30.0
 _LATEST_MESSAGE = 900.0
 """How long after a row's own time its message is still looked for."""
+
+_log = logging.getLogger(__name__)
 
 
 def read_past(
@@ -42,20 +46,23 @@ def _read(
 ) -> Past:
     try:
         with closing(_consumer(options)) as consumer, closing(BlockingUnframer(options)) as frames:
-            spans = _spans(consumer, options.topic, start, until)
+            spans = _spans(consumer, options, start, until)
             total, done = sum(map(len, spans.values())), 0
             decoders = {
                 place: Decoder(options, columns, _assignment(place, span), None)
                 for place, span in spans.items()
             }
-            split_keys = SplitKeyWatch()
-            for place, covered, messages in _fetch(consumer, spans):
+            split_keys, stall = SplitKeyWatch(), max(_LONGEST_STALL, options.request_timeout or 0)
+            for place, covered, messages in _fetch(consumer, spans, stall):
                 decoder, done = decoders[place], done + len(covered)
                 plain = frames.unframe(messages, partition_name(*place))
                 read = ReadOffset(0, covered.stop)
                 fetched = Fetched(decoder.assignment, read, plain.messages, rejected=plain.rejected)
                 batch = decoder.decode([fetched])
-                split_keys.see(batch)
+                if not split_keys.fault:
+                    split_keys.see(batch)
+                    if fault := split_keys.fault:
+                        _log.warning(f"{fault.cause}. {fault.remedy}")
                 yield batch, done / total
                 if covered.stop == spans[place].stop:
                     yield decoder.finish(), done / total
@@ -86,8 +93,11 @@ def _consumer(options: KafkaSourceOptions) -> Any:
     return consumer
 
 
-def _spans(consumer: Any, topic: str, start: float | None, until: float | None) -> dict[Any, range]:
+def _spans(
+    consumer: Any, options: KafkaSourceOptions, start: float | None, until: float | None
+) -> dict[Any, range]:
     """The offsets to read of each partition that has any."""
+    topic = options.topic
     # Asked for by name, a missing topic would be created by some brokers.
     if topic not in consumer.topics():
         raise Unavailable(f"the Kafka topic {topic} does not exist, or this user may not see it")
@@ -95,27 +105,31 @@ def _spans(consumer: Any, topic: str, start: float | None, until: float | None) 
         TopicPartition(topic, number)
         for number in range(internals.partition_count(consumer, topic))
     ]
-    firsts = consumer.beginning_offsets(places, TIMEOUT_MS)
-    ends = consumer.end_offsets(places, TIMEOUT_MS)
+    firsts = consumer.beginning_offsets(places, timeout_ms(options))
+    ends = consumer.end_offsets(places, timeout_ms(options))
     if start is not None:
-        firsts |= _offsets_at(consumer, places, start)
+        firsts |= _offsets_at(consumer, options, places, start)
     if until is not None:
-        ends |= _offsets_at(consumer, places, until + _LATEST_MESSAGE)
+        ends |= _offsets_at(consumer, options, places, until + _LATEST_MESSAGE)
     return {place: span for place in places if (span := range(firsts[place], ends[place]))}
 
 
-def _offsets_at(consumer: Any, places: list[Any], moment: float) -> dict[Any, int]:
+def _offsets_at(
+    consumer: Any, options: KafkaSourceOptions, places: list[Any], moment: float
+) -> dict[Any, int]:
     """Where the brokers cannot tell, all is read, and the rows' own times decide."""
     try:
         found = consumer.offsets_for_times(
-            dict.fromkeys(places, int(1000 * max(moment, 0))), TIMEOUT_MS
+            dict.fromkeys(places, int(1000 * max(moment, 0))), timeout_ms(options)
         )
     except (IncompatibleBrokerVersion, UnsupportedVersionError):
         return {}
     return {place: at.offset for place, at in found.items() if at is not None}
 
 
-def _fetch(consumer: Any, spans: dict[Any, range]) -> Iterator[tuple[Any, range, FetchedMessages]]:
+def _fetch(
+    consumer: Any, spans: dict[Any, range], longest_stall: float
+) -> Iterator[tuple[Any, range, FetchedMessages]]:
     left = dict(spans)
     consumer.assign(list(left))
     for place, span in left.items():
@@ -123,8 +137,8 @@ def _fetch(consumer: Any, spans: dict[Any, range]) -> Iterator[tuple[Any, range,
     moved_at = time.monotonic()
     while left:
         polled = consumer.poll(_POLL_MS)
-        if not polled and time.monotonic() > moved_at + _LONGEST_STALL:
-            raise Unavailable(f"the Kafka brokers have sent nothing for {_LONGEST_STALL:g} s")
+        if not polled and time.monotonic() > moved_at + longest_stall:
+            raise Unavailable(f"the Kafka brokers have sent nothing for {longest_stall:g} s")
         for place, span in list(left.items()):
             # The position also passes over the marks that transactions leave.
             if (offset := min(consumer.position(place, 0) or 0, span.stop)) <= span.start:

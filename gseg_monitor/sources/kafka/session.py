@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -19,6 +20,7 @@ from gseg_monitor.sources.kafka.fetching import Fetcher
 from gseg_monitor.sources.kafka.handover import Handover
 from gseg_monitor.sources.kafka.inbox import Fetched, TakenOver
 from gseg_monitor.sources.kafka.member import Member, Rebalanced
+from gseg_monitor.sources.kafka.notes import NoteChanges
 from gseg_monitor.sources.kafka.offset_guard import OffsetGuard
 from gseg_monitor.sources.kafka.shared import Shared
 from gseg_monitor.sources.kafka.state_topic import StateTopic
@@ -27,6 +29,7 @@ from gseg_monitor.sources.source import Revoked
 
 _CHECK_EVERY = 4.0
 """With the time limit of a request, this decides how soon an outage is reported."""
+_NOTES_EVERY = 1.0
 _RETRY_AFTER = 0.5
 _JOIN_GRACE = 10.0
 _LONGEST_BACKOFF = 5.0
@@ -79,7 +82,7 @@ class Session:
             connect(KafkaConsumer, options, allow_auto_create_topics=False, metrics_enabled=False)
         )
         self._member = clients.enter_context(closing(Member(options, shared.wake_session.set)))
-        self._handover = Handover(options, self._member, self._topic)
+        self._handover = Handover(options, self._member, self._topic, shared.report_loss)
         self._watch = TopicWatch(options, probe)
         for assignment in shared.assignments:
             self._publish_again(assignment)
@@ -89,7 +92,7 @@ class Session:
         clients.callback(self._fetching.exception)  # Waits for its end.
         clients.callback(fetcher.stop)
         self._followed_generation: object = None
-        self._check_at = 0.0
+        self._check_at = self._notes_at = 0.0
         self._succeeded_at = time.monotonic()
 
     def run(self) -> None:
@@ -102,7 +105,7 @@ class Session:
             if not shared.closing.is_set():
                 shared.wake_session.wait(pause)
         if shared.problem is None:
-            self._publish(shared.assignments)
+            self._publish_with_notes(shared.assignments, shared.board.unwritten())
 
     def _publish_again(self, assignment: Assignment) -> None:
         """The trouble that ended the last session may have cost the state topic its data."""
@@ -133,7 +136,7 @@ class Session:
             for each in self._shared.assignments
             if each.newest and each.generation is generation
         ]
-        return max(min([self._check_at, *due]) - time.monotonic(), 0.05)
+        return max(min([self._check_at, self._notes_at, *due]) - time.monotonic(), 0.05)
 
     def _round(self) -> None:
         shared, member, now = self._shared, self._member, time.monotonic()
@@ -141,11 +144,16 @@ class Session:
         if is_member:
             if self._followed_generation is not member.generation:
                 self._follow_rebalance()
-            self._publish(tuple(each for each in shared.assignments if each.due_at <= now))
+            notes = shared.board.unwritten()  # Before the states, which may belong with them.
+            due = [each for each in shared.assignments if each.is_urgent or each.due_at <= now]
+            self._publish_with_notes(due, notes)
         # Last, so that one partition without a leader does not keep the others from being read.
         if now >= self._check_at:
             self._watch.check(shared.assignments)
+            shared.read_elsewhere = self._watch.has_messages_beyond(member.assigned)
             self._check_at = time.monotonic() + _CHECK_EVERY
+        if now >= self._notes_at:
+            self._read_notes()
         if is_member:
             shared.problem, shared.has_joined = None, True
         elif now - member.revoked_at > 2 * shared.options.session_timeout + _JOIN_GRACE:
@@ -168,6 +176,7 @@ class Session:
                     Revoked(partition_name(shared.options.topic, assignment.partition))
                 )
         shared.wake_fetcher.set()
+        self._read_notes()  # The daemon needs them before a new partition's first row.
         for partition in sorted(set(assigned) - {each.partition for each in shared.assignments}):
             if shared.closing.is_set():
                 raise Rebalanced
@@ -188,7 +197,29 @@ class Session:
         ours = pointer is not None and pointer.owner == assignment.owner
         return ours and assignment.state_partition < self._topic.partitions
 
-    def _publish(self, assignments: tuple[Assignment, ...]) -> None:
+    def _read_notes(self) -> None:
+        if self._shared.board.read(*self._topic.read_notes()):
+            self._shared.inbox.wake()
+        self._notes_at = time.monotonic() + _NOTES_EVERY
+
+    def _publish_with_notes(self, assignments: Sequence[Assignment], notes: NoteChanges) -> None:
+        try:
+            self._publish(assignments)
+        finally:
+            if notes:
+                self._write_notes(notes)
+
+    def _write_notes(self, notes: NoteChanges) -> None:
+        board = self._shared.board
+        self._read_notes()  # What is in force decides what needs writing.
+        for name in self._topic.write_notes(board.to_write(notes)):
+            cause = "is too large for the state topic, so the other daemons lack it"
+            remedy = "Raise state_message_bytes, or the topic's max.message.bytes."
+            self._shared.report_loss(name, cause, remedy)
+        board.written(notes)
+        self._notes_at = 0.0
+
+    def _publish(self, assignments: Sequence[Assignment]) -> None:
         generation = self._member.generation
         states = {
             each: state

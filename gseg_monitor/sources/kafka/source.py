@@ -12,12 +12,13 @@ from gseg_monitor.network.background import in_background
 from gseg_monitor.sources.kafka.assignment import Assignment, partition_name
 from gseg_monitor.sources.kafka.checkpoints import ReadOffset
 from gseg_monitor.sources.kafka.dead_letters import DeadLetters
-from gseg_monitor.sources.kafka.decoding import Decoder, SplitKeyWatch
+from gseg_monitor.sources.kafka.decoding import Decoder
 from gseg_monitor.sources.kafka.fingerprints import Fingerprint
 from gseg_monitor.sources.kafka.inbox import Fetched, TakenOver
 from gseg_monitor.sources.kafka.options import KafkaSourceOptions
 from gseg_monitor.sources.kafka.session import stay_connected
 from gseg_monitor.sources.kafka.shared import Shared
+from gseg_monitor.sources.kafka.split_keys import SplitKeyWatch
 from gseg_monitor.sources.source import (
     Assigned,
     Batch,
@@ -46,7 +47,7 @@ class KafkaSource:
         self._session: Future[None] | None = None
         self._offered: dict[str, Assignment] = {}
         self._decoders: dict[str, Decoder] = {}
-        self._split_keys = SplitKeyWatch()
+        self._split_keys = SplitKeyWatch(self.share)
         self._dead_letters = options.dead_letters and DeadLetters(options, options.dead_letters)
         self._dead_letter_problem: str | None = None
         self._waiting: tuple[list[Batch], Future[None]] | None = None
@@ -91,11 +92,19 @@ class KafkaSource:
         assignment.next = start
         self._shared.wake_fetcher.set()
 
-    def publish(self, partition: str, state: PartitionState) -> None:
+    def publish(self, partition: str, state: PartitionState, urgent: bool = False) -> None:
         self._shared.local[partition] = ReadOffset.of(state.position)
         if decoder := self._decoders.get(partition):
-            decoder.assignment.offer(state)
+            decoder.assignment.offer(state, urgent)
             self._shared.wake_session.set()
+
+    def share(self, name: str, data: bytes | None) -> None:
+        self._shared.board.share(name, data)
+        self._shared.wake_session.set()
+
+    @property
+    def notes(self) -> Mapping[str, bytes]:
+        return self._shared.board.notes
 
     def acknowledge(self, partition: str, position: Position) -> None:
         """The offset is committed later, together with the state that `publish` was given."""
@@ -106,12 +115,19 @@ class KafkaSource:
         joining = None if shared.has_joined else f"joining the consumer group {self._options.group}"
         no_schema = shared.schemas.problem if shared.schemas else None
         paused = self._dead_letter_problem or (no_schema and f"paused: {no_schema}")
-        unread = next(filter(None, [each.problem for each in list(self._decoders.values())]), None)
+        decoders = list(self._decoders.values())
+        unread = next(filter(None, [each.problem for each in decoders]), None)
         return Health(
             shared.problem or joining or paused or unread,
             lag_records=None if shared.problem or joining else shared.unfetched + shared.inbox.rows,
             lost_records=shared.lost_records,
             is_starting=not (shared.problem or shared.has_joined),
+            warnings=(
+                *shared.recent_losses,
+                *filter(None, [self._split_keys.fault]),
+                *(warning for decoder in decoders for warning in decoder.warnings),
+            ),
+            read_elsewhere=shared.read_elsewhere,
         )
 
     def wake(self) -> None:
@@ -152,6 +168,7 @@ class KafkaSource:
                 self._split_keys.see(batches[-1])
             if idle := decoder.close_idle_rows(is_connected=self._shared.problem is None):
                 batches.append(idle)
+        self._split_keys.compare_with(self.notes)
         return batches
 
     def _keep(self, dead_letters: DeadLetters, rejected: Sequence[Rejection]) -> None:

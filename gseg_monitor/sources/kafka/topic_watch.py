@@ -1,7 +1,7 @@
 """Asking the brokers about both topics, since polling says nothing when either is gone."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from contextlib import suppress
 from typing import Any
 
@@ -11,7 +11,7 @@ from kafka.errors import KafkaTimeoutError, RetriableError
 from gseg_monitor.common.failures import Unavailable
 from gseg_monitor.sources.kafka import internals
 from gseg_monitor.sources.kafka.assignment import Assignment
-from gseg_monitor.sources.kafka.clients import TIMEOUT_MS
+from gseg_monitor.sources.kafka.clients import timeout_ms
 from gseg_monitor.sources.kafka.options import KafkaSourceOptions
 
 _RETRY_AFTER, _DELETED_AFTER = 0.2, 0.5
@@ -24,7 +24,9 @@ class StateTopicLost(Unavailable):
 class TopicWatch:
     def __init__(self, options: KafkaSourceOptions, consumer: Any) -> None:
         self._topic, self._state_topic = options.topic, options.state_topic_name
+        self._options = options
         self._consumer = consumer
+        self._in_use: set[int] = set()
         self._state_ends: dict[TopicPartition, int] = {}
 
     def check(self, assignments: Sequence[Assignment]) -> None:
@@ -39,19 +41,34 @@ class TopicWatch:
         count = internals.partition_count(self._consumer, self._state_topic)
         if any(place.partition >= count for place in state):
             raise self._state_topic_replaced()
-        ends = self._consumer.end_offsets([*places.values(), *state], TIMEOUT_MS)
+        ends = self._consumer.end_offsets([*places.values(), *state], timeout_ms(self._options))
         for assignment, place in places.items():
             assignment.end = ends[place]
         if any(ends[place] < self._state_ends.get(place, 0) for place in state):
             raise self._state_topic_replaced()
         self._state_ends = {place: ends[place] for place in state}
 
+    def has_messages_beyond(self, assigned: Set[int] | None) -> bool:
+        """Whether any other partition has ever held a message. True if that is not known."""
+        others = set(range(internals.partition_count(self._consumer, self._topic)))
+        others -= assigned or set()
+        if others and not others & self._in_use:
+            places = [TopicPartition(self._topic, number) for number in others]
+            try:
+                ends = self._consumer.end_offsets(places, timeout_ms(self._options))
+            except RetriableError:  # Their own daemon reports that.
+                return True
+            self._in_use |= {place.partition for place, end in ends.items() if end}
+        return bool(others & self._in_use)
+
     def _missing_topics(self) -> set[str]:
         """One broker may be down, or not know of a new topic yet, so no first answer is final."""
         started, topics = time.monotonic(), [self._topic, self._state_topic]
-        while (waited := time.monotonic() - started) < TIMEOUT_MS / 1000:
+        while (waited := time.monotonic() - started) < timeout_ms(self._options) / 1000:
             with suppress(RetriableError):
-                missing = internals.missing_topics(self._consumer, topics, TIMEOUT_MS)
+                missing = internals.missing_topics(
+                    self._consumer, topics, timeout_ms(self._options)
+                )
                 if not missing or waited > _DELETED_AFTER:
                     return missing
             time.sleep(_RETRY_AFTER)

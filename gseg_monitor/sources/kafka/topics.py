@@ -14,7 +14,7 @@ from kafka.errors import (
 )
 
 from gseg_monitor.common.failures import Unavailable
-from gseg_monitor.sources.kafka.clients import TIMEOUT_MS, connect, wording
+from gseg_monitor.sources.kafka.clients import connect, timeout_ms, wording
 from gseg_monitor.sources.kafka.options import SMALLEST_STATE_MESSAGE, KafkaSourceOptions
 
 # Small segments and brief tombstones, since the open segment is never compacted and a takeover
@@ -24,6 +24,7 @@ STATE_TOPIC_CONFIG = {
     "segment.bytes": str(64 * 2**20),
     "delete.retention.ms": "3600000",
 }
+_KNOWN_TO_ALL_WITHIN = 3.0
 
 _log = logging.getLogger(__name__)
 
@@ -31,11 +32,11 @@ _log = logging.getLogger(__name__)
 def prepare_topics(options: KafkaSourceOptions) -> tuple[int, int]:
     """The state topic's number of partitions, and the size of the largest message to send it."""
     state_topic = options.state_topic_name
-    with connect(KafkaAdminClient, options, request_timeout_ms=2 * TIMEOUT_MS) as admin:
+    with connect(KafkaAdminClient, options, request_timeout_ms=2 * timeout_ms(options)) as admin:
         if not (partitions := _partitions(admin, options.topic)):
             raise Unavailable(f"the Kafka topic {options.topic} does not exist yet")
         state_partitions = _partitions(admin, state_topic) or _create(
-            admin, state_topic, len(partitions), len(partitions[0]["replica_nodes"])
+            admin, state_topic, _shape_like(admin, options.topic, partitions)
         )
         limit = _check_settings(admin, state_topic) or options.state_message_bytes
     return len(state_partitions), min(limit, options.state_message_bytes)
@@ -51,11 +52,19 @@ def _partitions(admin: Any, topic: str) -> list[dict[str, Any]]:
     return list(description["partitions"])
 
 
-def _create(admin: Any, topic: str, partitions: int, replicas: int) -> list[dict[str, Any]]:
-    shape = {"num_partitions": partitions, "replication_factor": replicas}
+def _shape_like(admin: Any, topic: str, partitions: list[dict[str, Any]]) -> dict[str, Any]:
+    """The brokers' default for `min.insync.replicas` may be more than the copied replicas."""
+    replicas = len(partitions[0]["replica_nodes"])
+    usual = max(replicas - 1, 1)  # If the topic's own is not told, one broker may still fail.
+    in_sync = min(int(_settings(admin, topic).get("min.insync.replicas") or usual), replicas)
+    configs = STATE_TOPIC_CONFIG | {"min.insync.replicas": str(in_sync)}
+    return {"num_partitions": len(partitions), "replication_factor": replicas, "configs": configs}
+
+
+def _create(admin: Any, topic: str, shape: dict[str, Any]) -> list[dict[str, Any]]:
     cause = "it does not appear"
     try:
-        admin.create_topics({topic: shape | {"configs": STATE_TOPIC_CONFIG}})
+        admin.create_topics({topic: shape})
         _log.info(f"created the state topic {topic}")
     except KafkaError as error:
         cause = wording(error, "Create on it")
@@ -70,13 +79,23 @@ def _create(admin: Any, topic: str, partitions: int, replicas: int) -> list[dict
     )
 
 
+def _settings(admin: Any, topic: str) -> dict[str, Any]:
+    """Empty if the brokers do not tell them."""
+    deadline = time.monotonic() + _KNOWN_TO_ALL_WITHIN
+    while True:
+        try:
+            answer = admin.describe_configs([ConfigResource("topic", topic)], config_filter="all")
+        except (IncompatibleBrokerVersion, TopicAuthorizationFailedError):
+            return {}
+        # A broker that has not yet heard of a new topic answers with nothing.
+        if (entries := answer["topic"][topic]) or time.monotonic() > deadline:
+            return {name: entry["value"] for name, entry in entries.items()}
+        time.sleep(0.1)
+
+
 def _check_settings(admin: Any, topic: str) -> int | None:
     """The topic's limit on a message's size, if the brokers tell it."""
-    try:
-        answer = admin.describe_configs([ConfigResource("topic", topic)], config_filter="all")
-        settings = {name: entry["value"] for name, entry in answer["topic"][topic].items()}
-    except (IncompatibleBrokerVersion, TopicAuthorizationFailedError):
-        settings = {}
+    settings = _settings(admin, topic)
     if "cleanup.policy" not in settings:
         _log.warning(
             f"the brokers do not tell the settings of the state topic {topic}. Make sure that it "

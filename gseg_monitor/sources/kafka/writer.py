@@ -4,7 +4,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from kafka import KafkaProducer
-from kafka.errors import KafkaError, MessageSizeTooLargeError
+from kafka.errors import (
+    BrokerResponseError,
+    KafkaError,
+    KafkaTimeoutError,
+    MessageSizeTooLargeError,
+)
 
 from gseg_monitor.common.failures import Refused, Unavailable
 from gseg_monitor.sources.kafka import internals
@@ -25,11 +30,14 @@ class Writer:
     ) -> None:
         self._cluster = cluster
         self._topic = topic
-        self._timeout = timeout
+        self._timeout = max(timeout, cluster.request_timeout or 0)
         self._settings = settings
         self._producer: Any = None
+        self._refusal: Exception | None = None
+        """The brokers' last reason for refusing a message of this write."""
 
     def write(self, messages: Iterable[Message], partition: int | None = None) -> None:
+        self._refusal = None
         try:
             self._send(messages, partition)
         except KafkaError as error:
@@ -39,7 +47,8 @@ class Writer:
                 raise Refused(f"{reason}a message is larger than the brokers allow") from None
             if "update metadata" in str(error):
                 raise Unavailable(f"{reason}it does not exist, or no broker answers") from None
-            raise Unavailable(reason + wording(error, "Write and Describe on it")) from None
+            cause = (self._refusal if isinstance(error, KafkaTimeoutError) else None) or error
+            raise Unavailable(reason + wording(cause, "Write and Describe on it")) from None
 
     def close(self) -> None:
         producer, self._producer = self._producer, None
@@ -76,4 +85,9 @@ class Writer:
             **self._settings,
         )
         internals.skip_cleanup_at_exit(producer)
+        internals.watch_retries(producer, self._note_refusal)
         return producer
+
+    def _note_refusal(self, error: type[Exception]) -> None:
+        if issubclass(error, BrokerResponseError):
+            self._refusal = error()

@@ -3,9 +3,11 @@
 import pytest
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.admin import ConfigResource
+from kafka.errors import LogTruncationError
 from kafka.net.manager import KafkaConnectionManager
+from kafka.structs import OffsetAndMetadata
 
-from gseg_monitor.sources.kafka import session
+from gseg_monitor.sources.kafka import internals, session
 from gseg_monitor.sources.kafka.clients import connect
 from gseg_monitor.sources.kafka.fingerprints import Fingerprint, check_continuity, continuity
 from gseg_monitor.sources.kafka.unpacking import FetchedMessages
@@ -182,3 +184,29 @@ def produce_in_a_transaction(broker, topic, values):
 )
 def test_topic_ids_settle_what_the_message_leaves_open(old_id, digest, new_id, expected):
     assert continuity(Fingerprint(7, "same", old_id), digest, new_id) == expected
+
+
+@pytest.mark.parametrize("is_refilled", [False, True])
+def test_a_truncated_partition_is_not_read_again(noida, start, monkeypatch, is_refilled):
+    """An unclean election leaves the topic's id and its first messages, as this recreation does."""
+    monkeypatch.setattr(internals, "topic_id", lambda consumer, topic: "the same")
+    topic, daemon = reading(noida, start)
+    poll, divergent = KafkaConsumer.poll, {}
+
+    def validating(consumer, *arguments, **options):
+        if consumer.config["group_id"] and divergent:
+            raise LogTruncationError(dict([divergent.popitem()]))
+        return poll(consumer, *arguments, **options)
+
+    monkeypatch.setattr(KafkaConsumer, "poll", validating)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(type(daemon.source._shared.inbox), "is_full", True)  # Pauses the fetching.
+        recreate(noida, topic)
+        noida.produce(topic, messages(0, 40) + messages(60, 70 if is_refilled else 60))
+        if is_refilled:  # A current broker tells where its log diverges.
+            divergent[TopicPartition(topic, 0)] = OffsetAndMetadata(40, "", 1)
+            daemon.wait_until(lambda: not divergent)
+    (warning,) = daemon.wait_until(lambda: daemon.source.health.warnings)
+    assert warning.cause.endswith("up to offset 60. The streams go on from offset 40")
+    noida.produce(topic, messages(70 if is_refilled else 60, 100))
+    daemon.wait_for(readings(0, 100))

@@ -2,7 +2,9 @@
 
 import gc
 import logging
+import socket
 import threading
+from base64 import b64decode
 from pathlib import Path
 
 import pytest
@@ -10,11 +12,15 @@ from kafka import KafkaConsumer
 from kafka.errors import KafkaError, TopicAuthorizationFailedError
 
 from gseg_monitor.common.failures import Unavailable
-from gseg_monitor.sources.kafka import clients
+from gseg_monitor.sources.kafka import clients, internals
+from gseg_monitor.sources.kafka.past import read_past
+from gseg_monitor.tables.columns import Columns
 from tests.sources.kafka.stand_in import messages, readings, source_options
 from tests.support.brokers import Noida
 from tests.support.certificates import self_signed
 from tests.support.password_gate import PasswordGate
+from tests.support.ports import free_port
+from tests.support.receiver import Receiver, Reply
 from tests.support.waiting import wait_until
 
 pytestmark = pytest.mark.xdist_group("kafka")
@@ -120,3 +126,81 @@ def test_a_refused_request_is_told_without_a_dump_of_it(noida):
     assert len(said) < 120
     denied = TopicAuthorizationFailedError(*refusal.value.args)
     assert clients.wording(denied, "Create") == "this user has no permission (it needs Create)"
+
+
+def logs_in(noida, gate, sasl):
+    options = source_options(noida, "metrics", brokers=[gate.address], sasl=sasl)
+    before = gate.logins
+    clients.connect(KafkaConsumer, options).close()
+    return gate.logins > before
+
+
+def test_a_scram_name_may_hold_commas_and_equals_signs(noida):
+    sasl = {"mechanism": "SCRAM-SHA-256", "username": "CN=a=2C,OU=b", "password": PASSWORD}
+    with PasswordGate(noida.port, sasl["username"], PASSWORD) as gate:
+        assert logs_in(noida, gate, sasl)
+
+
+def test_a_token_file_is_read_at_each_login(noida, tmp_path, monkeypatch):
+    path = tmp_path / "token"
+    sasl = {"mechanism": "OAUTHBEARER", "token_file": path, "extensions": {"user": "gseg"}}
+    with PasswordGate(noida.port, "gseg", "second.token") as gate:
+        options = source_options(noida, "metrics", brokers=[gate.address], sasl=sasl)
+        fails_with("No such file", options, monkeypatch)
+        path.write_text("first.token\n")
+        assert "first.token" not in fails_with("refuses the token", options, monkeypatch)
+        path.write_text("second.token\r\n")
+        assert logs_in(noida, gate, sasl)
+
+
+def test_a_token_is_fetched_and_kept_until_it_ages(noida, monkeypatch):
+    answer = {"access_token": "a.b.c", "expires_in": 0.001}
+    with (
+        Receiver(lambda _: Reply(401, {"error": f"invalid_client {PASSWORD}"})) as issuer,
+        PasswordGate(noida.port, "gseg", "a.b.c") as gate,
+    ):
+        sasl = {"mechanism": "OAUTHBEARER", "token_url": issuer.url, "scope": "kafka"}
+        sasl |= {"username": "id", "password": PASSWORD, "extensions": {"user": "gseg"}}
+        options = source_options(noida, "metrics", sasl=sasl)
+        assert "horse" not in fails_with("401 Unauthorized: invalid_client", options, monkeypatch)
+        issuer.respond = lambda _: Reply(200, answer)
+        assert logs_in(noida, gate, sasl)
+        gate.password = "d.e.f"
+        answer |= {"access_token": "d.e.f", "expires_in": 3600}
+        issuer.requests.clear()
+        assert logs_in(noida, gate, sasl) and logs_in(noida, gate, sasl)
+        (request,) = issuer.requests
+    assert request.body == b"grant_type=client_credentials&scope=kafka"
+    assert b64decode(request.headers["Authorization"][6:]) == b"id:correct+horse+battery"
+
+
+def test_a_frozen_and_a_dead_broker_in_the_list_hold_nothing_up(noida, start, tmp_path):
+    topic = noida.new_topic()
+    noida.produce(topic, messages(0, 60))
+    # The kernel accepts connections for it, and nothing answers them.
+    with socket.create_server(("127.0.0.1", 0)) as frozen:
+        brokers = [f"127.0.0.1:{port}" for port in (frozen.getsockname()[1], free_port())]
+        daemon = start(noida, topic, brokers=[*brokers, noida.address], request_timeout=2)
+        daemon.wait_for(readings(0, 60))
+        past = read_past(daemon.options, Columns(), None)
+        assert sum(len(table) for batch, _ in past for _, table in batch.tables) == 60
+        frozen.setblocking(False)
+        frozen.accept()[0].close()
+        with pytest.raises(BlockingIOError):  # It was tried once, and not by each client.
+            frozen.accept()
+
+
+def test_the_time_outs_reach_every_client(noida, start, monkeypatch):
+    configs, open_network = [], internals.open_network
+
+    def recorded(timeout_ms, tries_again, **config):
+        configs.append(config)
+        return open_network(timeout_ms, tries_again, **config)
+
+    topic = noida.new_topic()
+    monkeypatch.setattr(internals, "open_network", recorded)
+    daemon = start(noida, topic, request_timeout="1m", idle_timeout="3m").wait_ready()
+    daemon.wait_until(lambda: any("acks" in config for config in configs), "a producer")
+    assert min(config["request_timeout_ms"] for config in configs) >= 59_999
+    assert {config["connections_max_idle_ms"] for config in configs} == {180_000}
+    assert max(config["metadata_max_age_ms"] for config in configs) <= 180_000

@@ -9,7 +9,8 @@ from itertools import pairwise
 
 import pytest
 
-from tests.daemon.scenarios import NAMES, START, by_id, recorded, recording, replayed, stream_values
+from tests.daemon import scenarios
+from tests.daemon.scenarios import NAMES, START, recording, replayed, stream_values
 from tests.support.brokers import PARTITIONS
 from tests.support.daemon import Daemon
 from tests.support.receiver import Receiver
@@ -21,6 +22,17 @@ KILLS = 20
 HOSTS, ROWS_A_HOST = 8, 4_000
 ROWS = HOSTS * ROWS_A_HOST
 OBSERVATIONS = "gseg_observations_total"
+
+
+def by_id(lines):
+    """Without their situations, which depend on which partitions a daemon has read how far."""
+    alone = dict.fromkeys(["situation", "origin", "origin_evidence"])
+    return scenarios.by_id(json.dumps(json.loads(line) | alone) for line in lines)
+
+
+def recorded(folder):
+    path = folder / "events.jsonl"
+    return by_id(path.read_text().split("\n")[:-1] if path.exists() else [])
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +52,7 @@ def messages():
 def expected(messages, tmp_path_factory):
     path = tmp_path_factory.mktemp("replay") / "web.jsonl"
     path.write_text("".join(json.dumps(row | {"host": key}) + "\n" for _, key, row in messages))
-    events = replayed(path)
+    events = by_id(json.dumps(event.to_dict()) for event in replayed(path).values())
     assert len(events) >= 3 * HOSTS
     return events
 

@@ -50,13 +50,14 @@ def test_the_key_comes_from_the_message_or_a_field(noida, start, options, keys):
         daemon.wait_for([v for v, own in zip(values, keys * 30, strict=True) if own == key], key)
 
 
-def test_a_key_on_two_partitions_is_two_streams_and_is_reported(noida, start, caplog):
+def test_a_key_on_two_partitions_is_two_streams_and_is_reported(noida, start):
     topic = noida.new_topic()
     noida.produce(topic, messages(0, 60, partition=0) + messages(60, 120, partition=3))
     daemon = start(noida, topic)
     daemon.wait_for(readings(0, 60), partition=0)
     daemon.wait_for(readings(60, 120), partition=3)
-    assert caplog.text.count("rows with the key 'a' come on both") == 1
+    (warning,) = daemon.source.health.warnings
+    assert "rows with the key 'a' come on both" in warning.cause
 
 
 @pytest.mark.parametrize("message_time", [False, True])
@@ -66,6 +67,7 @@ def test_timestamps_are_used_only_when_asked_for(noida, start, message_time):
     with noida.client(KafkaProducer) as producer:
         for moment, (_, _, row) in zip(times, messages(0, 60), strict=True):
             producer.send(topic, json.dumps(row).encode(), b"a", None, 0, int(1000 * moment))
+        producer.flush()
     daemon = start(noida, topic, message_time=message_time)
     daemon.wait_for(readings(0, 60))
     tables = [table for batch in daemon.batches for _, table in batch.tables]
