@@ -1,25 +1,27 @@
 """The daemon with thousands of slow streams, as it is mostly used. Linux only.
 
-    python scripts/benchmark_streams.py [fleet kafka full young] [--scale 0.2]
+    python scripts/benchmark_streams.py [fleet kafka midnight full young] [--scale 0.2]
 
-fleet  10,000 keys with one row each every 15 s, from a file, in real time
-kafka  the same from the tests' Apache Kafka
-full   1,000 streams whose memories hold five weeks
-young  10,000 streams of two rows
+fleet     10,000 keys with one row each every 15 s, from a file, in real time
+kafka     the same from the tests' Apache Kafka
+midnight  the same from a file, in bursts, for four minutes across midnight UTC
+full      1,000 streams whose memories hold five weeks
+young     10,000 streams of two rows
 
-`--scale` shortens the runs, and leaves the number of streams. Run it on a quiet machine with 8 GB.
+`--scale` shortens the runs; for midnight it cuts the streams. Run it on a quiet machine with 8 GB.
 """
 
 import queue
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import orjson
 from daemon_rig import (
     HEADER,
+    START,
     Daemon,
     file_source,
     folder_megabytes,
@@ -37,6 +39,8 @@ sys.path.append(str(Path(__file__).parents[1]))
 from tests.support.brokers import PARTITIONS, ApacheKafka
 
 _HOSTS, _PAST_ROWS, _PASTS = 10_000, 1_500, 50
+_SECOND_MIDNIGHT = (2 * 86_400 - START % 86_400) // STEP + 1
+"""The first row after it. By then a stream has a whole day to learn from."""
 _FIVE_WEEKS = 35 * 86_400 // STEP
 
 
@@ -51,7 +55,13 @@ def append_to(path: Path) -> Send:
     return send
 
 
-def run_fleet(folder: Path, source: dict[str, Any], hosts: Fleet, scale: float) -> None:
+def run_fleet(
+    folder: Path,
+    source: dict[str, Any],
+    hosts: Fleet,
+    steps: int,
+    bursts: Sequence[bool] = (False, True),
+) -> None:
     arrivals: queue.SimpleQueue[tuple[float, dict[str, Any]]] = queue.SimpleQueue()
     with local_webhook(arrivals) as url:
         sinks = [{"type": "webhook", "url": url, "min_severity": "info", "per_minute": 0}]
@@ -61,15 +71,15 @@ def run_fleet(folder: Path, source: dict[str, Any], hosts: Fleet, scale: float) 
             daemon.wait_for(hosts.hosts)
             print(f"start with {hosts.hosts:,} snapshots: {time.perf_counter() - started:.0f} s")
             time.sleep(STEP if source["type"] == "file" else 4 * STEP)  # The first publication.
-            for in_bursts in (False, True):
-                print(hosts.measure(daemon, arrivals, max(int(20 * scale), 2), in_bursts))
+            for in_bursts in bursts:
+                print(hosts.measure(daemon, arrivals, max(steps, 2), in_bursts))
 
 
 def fleet(folder: Path, scale: float) -> None:
     store_pasts(folder / "state", _HOSTS, _PAST_ROWS, _PASTS, lambda _: ONLY_PARTITION)
     path = folder / "fleet.csv"
     hosts = Fleet(_HOSTS, _PAST_ROWS, append_to(path))
-    run_fleet(folder, file_source(path, follow=True), hosts, scale)
+    run_fleet(folder, file_source(path, follow=True), hosts, int(20 * scale))
 
 
 def kafka(folder: Path, scale: float) -> None:
@@ -87,7 +97,14 @@ def kafka(folder: Path, scale: float) -> None:
             folder / "state", _HOSTS, _PAST_ROWS, _PASTS, lambda n: f"{topic}-{n % PARTITIONS}"
         )
         source = {"type": "kafka", "topic": topic, "group": topic} | broker.options
-        run_fleet(folder, source, Fleet(_HOSTS, _PAST_ROWS, send), scale)
+        run_fleet(folder, source, Fleet(_HOSTS, _PAST_ROWS, send), int(20 * scale))
+
+
+def midnight(folder: Path, scale: float) -> None:
+    count, past_rows, path = int(_HOSTS * scale), _SECOND_MIDNIGHT - 5, folder / "fleet.csv"
+    store_pasts(folder / "state", count, past_rows, _PASTS, lambda _: ONLY_PARTITION)
+    hosts = Fleet(count, past_rows, append_to(path))
+    run_fleet(folder, file_source(path, follow=True), hosts, steps=16, bursts=[True])
 
 
 def full(folder: Path, scale: float) -> None:
@@ -122,7 +139,7 @@ def young(folder: Path, scale: float) -> None:
 
 
 SECTIONS: dict[str, Callable[[Path, float], None]] = {
-    section.__name__: section for section in (fleet, kafka, full, young)
+    section.__name__: section for section in (fleet, kafka, midnight, full, young)
 }
 
 

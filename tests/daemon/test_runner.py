@@ -10,12 +10,14 @@ import pytest
 from gseg_monitor.daemon.configuration.sections import Config
 from gseg_monitor.daemon.processing import runner as runner_module
 from gseg_monitor.daemon.processing.pipeline import Services
+from gseg_monitor.daemon.processing.restoring import Restorer
 from gseg_monitor.daemon.processing.runner import Runner
 from gseg_monitor.daemon.state.store import Store
 from gseg_monitor.daemon.status import Counts
 from gseg_monitor.monitor.monitor import Monitor
 from gseg_monitor.sinks.delivery.dispatcher import Dispatcher
 from gseg_monitor.sources.source import Assigned, Batch, Health, Revoked
+from tests.daemon.partitions import PLACE
 from tests.daemon.scenarios import file_monitor, situated, table
 from tests.support.waiting import wait_until
 
@@ -76,7 +78,7 @@ class ScriptedSharedSource(ScriptedSource):
     def resume(self, partition, position):
         self.resumed = position
 
-    def publish(self, partition, state):
+    def publish(self, partition, state, urgent=False):
         self.published = replace(state, parts=dict(state.parts))
 
 
@@ -148,6 +150,23 @@ def test_rows_that_were_read_ahead_are_not_dropped_at_a_stop(start, monkeypatch)
     runner.join()
     assert store.positions("web") == [("", "file", {"row": 2_600})]
     assert waiting(store) == unbroken_run()
+
+
+def test_a_stop_does_not_wait_for_every_stream_to_be_restored(start, monkeypatch):
+    source, restored, restore = ScriptedSource(), [], Restorer.restore
+    runner, store = start(source)
+    source.feed(Batch([(str(key), ROWS.take(slice(5))) for key in range(50)], {"row": 5}))
+
+    def stop_and_restore(*arguments):
+        runner.stop()
+        restored.append(arguments)
+        return restore(*arguments)
+
+    monkeypatch.setattr(Restorer, "restore", stop_and_restore)
+    source.items.put(OSError("so that it is opened again"))
+    runner.join()
+    assert runner.failure is None and 0 < len(restored) < 10
+    assert len(store.snapshots.keys(PLACE)) == 50
 
 
 def test_a_fault_in_a_detector_leaves_the_last_checkpoint(start, monkeypatch):

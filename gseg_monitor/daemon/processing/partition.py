@@ -1,6 +1,7 @@
 """The streams of one partition, between their source and the store."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable, Sequence
 
@@ -35,6 +36,7 @@ class Partition:
         counts: Counts,
         sinks_for: Callable[[Event, bool], Sequence[str]],
         situations: Situations | None = None,
+        stopping: threading.Event | None = None,
     ) -> None:
         self.place = Place(options.name, name)
         self.position = position
@@ -69,7 +71,7 @@ class Partition:
             share_false_alarms=options.false_alarms_per == "monitor",
             start=loader.load,
         )
-        streams, new_alerts = loader.load_all()
+        streams, new_alerts = loader.load_all(stopping)
         self.streams.live.update((stream.key, stream) for stream in streams)
         self._add_events(new_alerts)
         self._opened_at = time.time()

@@ -18,9 +18,11 @@ from gseg_monitor.daemon.logs import RejectionLog
 from gseg_monitor.daemon.processing.annotation_registry import AnnotationRegistry
 from gseg_monitor.daemon.processing.bursts import likely_alerts_first
 from gseg_monitor.daemon.processing.cadence import BatchSize, CheckpointTimer
+from gseg_monitor.daemon.processing.group_notes import GroupNotes
 from gseg_monitor.daemon.processing.intake import Intake, Items
 from gseg_monitor.daemon.processing.partition import Partition
 from gseg_monitor.daemon.processing.starting_over import last_events
+from gseg_monitor.daemon.processing.stream_loader import LoadingStopped
 from gseg_monitor.daemon.processing.write_retries import WriteRetries
 from gseg_monitor.daemon.state.annotations import AnnotationEntry
 from gseg_monitor.daemon.state.database import WriteFailed
@@ -72,6 +74,7 @@ class Pipeline:
         self._write = self._retries.write
         self._options = options
         self._shared = source if isinstance(source, SharedSource) else None
+        self._group = self._shared and GroupNotes(options.name, self._shared, services.annotations)
         self._intake = Intake(source)
         self._services = services
         self._store = services.store
@@ -84,14 +87,19 @@ class Pipeline:
         self._acknowledged: dict[str, Position | None] = {}
         self._annotations = services.annotations.all()
         self._lock = threading.RLock()
+        self._next_turn = threading.Lock()
+        """Held while waiting for `_lock`, which in a backlog is free only for moments."""
         self._is_intact = True
         """False after a fault in mid-batch, when the last checkpoint must stand."""
 
     def open(self) -> None:
         positions = self._stored_positions()
         if self._shared is None:
-            for name, position in positions.items():
-                self._open_partition(name, position)
+            try:
+                for name, position in positions.items():
+                    self._open_partition(name, position)
+            except LoadingStopped:
+                return
         self._write(partial(self._store.own, self._options.name, [] if self._shared else None))
         self._services.dispatcher.wake()
         self.source.open(positions)
@@ -124,6 +132,10 @@ class Pipeline:
         return self._intake.poll(timeout, self._batch_size.rows)
 
     def handle(self, items: Items) -> None:
+        if self._group:
+            self._write(self._group.receive)
+        with self._next_turn:
+            pass
         with self._lock:
             self._is_intact = False
             self._follow_annotations()
@@ -133,7 +145,8 @@ class Pipeline:
     @contextmanager
     def at_checkpoint(self, timeout: float) -> Iterator[None]:
         """If it is too busy or the disk fails, its own thread takes the checkpoint later."""
-        locked = self.write_problem is None and self._lock.acquire(timeout=timeout)
+        with self._next_turn:
+            locked = self.write_problem is None and self._lock.acquire(timeout=timeout)
         try:
             with suppress(WriteFailed):
                 for partition in self.partitions.values() if locked and self._is_intact else ():
@@ -144,7 +157,13 @@ class Pipeline:
                 self._lock.release()
 
     def wait_until_shared(self, entry: AnnotationEntry, deadline: float) -> None:
-        pass
+        if self._group and self._has_joined:
+            self._group.wait_for(entry, deadline)
+
+    @property
+    def _has_joined(self) -> bool:
+        """Until then, the group may know newer annotations than it has told this daemon."""
+        return bool(self.partitions) or self.source.health.problem is None
 
     @property
     def _stream_count(self) -> int:
@@ -152,8 +171,12 @@ class Pipeline:
 
     def _follow_annotations(self) -> None:
         if (annotations := self._services.annotations.all()) is not self._annotations:
-            self.checkpoint()
+            # Published at once, so that the next owner too applies them from this very row.
+            for partition in self.partitions.values():
+                self._checkpoint(partition, urgent=True)
             self._annotations = annotations
+        if self._group and self._has_joined:
+            self._group.send()
 
     def _handle(self, items: Items) -> None:
         started = time.perf_counter()
@@ -166,7 +189,8 @@ class Pipeline:
             if isinstance(item, Batch):
                 self._feed(item)
             elif isinstance(item, Assigned):
-                self._adopt(item)
+                with suppress(LoadingStopped):
+                    self._adopt(item)
             else:
                 self._release(item.partition)
         for partition in self.partitions.values():
@@ -216,7 +240,8 @@ class Pipeline:
         self._rejections.add(batch.rejected)
         first = partition.position is None
         partition.streams.annotate(self._annotations)
-        partition.streams.elsewhere = self._stream_count - len(partition.streams.live)
+        beyond = self._group.streams_beyond(self.partitions) if self._group else 0
+        partition.streams.elsewhere = beyond + self._stream_count - len(partition.streams.live)
         partition.feed(batch)
         self._counts.add_rejections(batch.rejected)
         self._counts.processing_seconds += time.perf_counter() - started
@@ -236,7 +261,7 @@ class Pipeline:
         self._write(partial(self._store.forget, self._options.name))
         del self.partitions[partition.place.partition]
 
-    def _checkpoint(self, partition: Partition) -> None:
+    def _checkpoint(self, partition: Partition, urgent: bool = False) -> None:
         self._intake.pause()
         has_events = bool(partition.findings.events)
         self._write(partition.checkpoint)
@@ -250,9 +275,12 @@ class Pipeline:
         if self._shared is not None:
             undelivered = self._store.outbox.export(partition.place)
             mark = (partition.writes, self._store.forgotten_streams, undelivered)
-            if mark != self._published.get(name):
-                self._shared.publish(name, self._store.export(partition.place, partition.position))
+            if urgent or mark != self._published.get(name):
+                state = self._store.export(partition.place, partition.position)
+                self._shared.publish(name, state, urgent)
                 self._published[name] = mark
+        if self._group and self._options.false_alarms_per == "monitor":
+            self._group.share_stream_count(name, len(partition.streams.live))
         if partition.position is not self._acknowledged[name]:
             self.source.acknowledge(name, partition.position)
             self._acknowledged[name] = partition.position
@@ -279,8 +307,16 @@ class Pipeline:
         self._services.dispatcher.wake()
 
     def _open_partition(self, name: str, position: Position | None = None) -> Partition:
-        onward = self._services.dispatcher.sinks_for, self._services.situations
-        partition = Partition(name, position, self._options, self._store, self._counts, *onward)
+        partition = Partition(
+            name,
+            position,
+            self._options,
+            self._store,
+            self._counts,
+            self._services.dispatcher.sinks_for,
+            self._services.situations,
+            None if position is None else self._stopping,
+        )
         self.partitions[name], self._acknowledged[name] = partition, position
         if partition.findings:
             self._write(partition.save_findings)

@@ -1,6 +1,7 @@
 """Makes a partition's streams from what is stored of them."""
 
 import logging
+import threading
 import time
 from dataclasses import dataclass
 
@@ -18,6 +19,10 @@ from gseg_monitor.tables.table import Key
 _log = logging.getLogger(__name__)
 
 
+class LoadingStopped(Exception):
+    """The daemon is stopping, and must not wait for thousands of streams. Nothing has changed."""
+
+
 @dataclass(frozen=True, slots=True)
 class StreamLoader:
     """It does not refer to its partition, which is therefore freed as soon as it is dropped."""
@@ -29,7 +34,7 @@ class StreamLoader:
     findings: Findings
     excerpts: Excerpts
 
-    def load_all(self) -> tuple[list[Stream], list[Event]]:
+    def load_all(self, stopping: threading.Event | None) -> tuple[list[Stream], list[Event]]:
         """The streams that are not evicted, and the new alerts in their journalled rows.
 
         There are none, unless an upgrade has changed the detector since it took those rows.
@@ -39,6 +44,8 @@ class StreamLoader:
         keys = list(dict.fromkeys([*self.store.snapshots.keys(self.place), *journalled]))
 
         def restore(key: Key) -> tuple[Stream, RestoredMonitor]:
+            if stopping and stopping.is_set():
+                raise LoadingStopped
             saved = self.store.snapshots.get(self.place, key)
             return self._restore(key, saved, journalled.pop(key, None))
 
