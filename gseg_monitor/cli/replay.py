@@ -51,12 +51,18 @@ class Replay:
             raise InputError("--max-keys must be at least 1")
         counters, limit = self._reading.columns.counters, given(arguments, ["max_keys"])
         self._name, self._shares = arguments.name, arguments.false_alarms_per == "monitor"
+        self._recording = Recording(self._settings.window, counters) if arguments.report else None
+        self._alerts: list[Event] = []
         self.streams = Streams(
-            self._name, self._settings, counters, share_false_alarms=self._shares, **limit
+            self._name,
+            self._settings,
+            counters,
+            share_false_alarms=self._shares,
+            recording=self._recording,
+            **limit,
         )
         self._annotations = read_annotations(arguments.annotations) if arguments.annotations else ()
         self.streams.annotate(self._annotations, replaying=True)
-        self._recording = Recording(self._settings.window, counters) if arguments.report else None
 
     def events(self) -> Iterator[Event]:
         situations = Situations()
@@ -69,6 +75,8 @@ class Replay:
                     events += trace.events
                 for event in situations.assign(by_time(events)):
                     self.incidents.count(event)
+                    if self._recording and event.is_alert:
+                        self._alerts.append(event)
                     yield event
                 if self._strict and self.streams.counts.rejected:
                     raise InputError("the rows of a stream were skipped, and --strict is set")
@@ -113,7 +121,7 @@ class Replay:
 
     def report(self) -> Report:
         assert self._recording
-        envelopes, findings = self._recording.finish()
+        envelopes, findings = self._recording.finish(self._alerts)
         incidents, notes = self.incidents, self._reading.notes
         if incidents.total() > MOST_INCIDENTS:
             notes = [*notes, f"Only the {MOST_INCIDENTS} most important incidents are shown."]
@@ -127,6 +135,10 @@ class Replay:
             settings=asdict(self._settings),
             notes=notes,
             learnt={each.key: learnt(each.detector) for each in self.streams.statuses()},
+            annotations={
+                key: [each for each in self._annotations if each.covers(self._name, key)]
+                for key in envelopes
+            },
         )
 
     def _note_gaps(self) -> None:

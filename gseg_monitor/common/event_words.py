@@ -24,6 +24,9 @@ REASONS = {
     "too_small": "it is smaller than min_change",
     "too_short": "it did not last for min_duration",
     "filtered": "alert_on leaves it out",
+    "planned": "it lies within planned work",
+    "warm_up": "the stream is warming up after a deploy",
+    "useless": "somebody marked it, or a change like it, as useless",
 }
 
 

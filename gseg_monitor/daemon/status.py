@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 from gseg_monitor.daemon.health.problem import Problem
-from gseg_monitor.monitor.events import Event, Kind, Severity
-from gseg_monitor.report.overview import IncidentRecord, StreamState
+from gseg_monitor.monitor.events import Kind, Severity
+from gseg_monitor.report.overview import StreamState
 from gseg_monitor.sources.source import Health
 from gseg_monitor.tables.records.rejections import Rejection
 from gseg_monitor.tables.table import Key
@@ -164,25 +164,3 @@ class DaemonStatus:
     stopping: bool = False
     problems: Sequence[Problem] = ()
     """Worst first. Nothing else decides whether the daemon is well."""
-
-
-class View(Protocol):
-    """Any thread may call these."""
-
-    def status(self) -> DaemonStatus: ...
-
-    def events(
-        self,
-        *,
-        monitor: str | None = None,
-        key: str | None = None,
-        incident: str | None = None,
-        alerts_only: bool = False,
-        limit: int,
-    ) -> Sequence[Event]:
-        """The newest stored events that match, oldest first."""
-
-    def open_alerts(self, status: DaemonStatus) -> Sequence[Event]:
-        """The latest event of each alert that is open."""
-
-    def incident(self, incident: str) -> IncidentRecord | None: ...

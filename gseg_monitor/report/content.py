@@ -3,12 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from gseg_monitor.annotations.annotation import Annotation
 from gseg_monitor.report.envelope import Envelope
 from gseg_monitor.report.findings import Finding
 
 
 @dataclass(frozen=True, slots=True)
 class Report:
+    """The streams, what was found in them, and the words that go around."""
+
     command: str
     title: str
     verdict: str
@@ -23,3 +26,5 @@ class Report:
     score_name: str = "score"
     learnt: Mapping[str | None, str] = field(default_factory=dict)
     """How much each stream remembered at its end."""
+    annotations: Mapping[str | None, Sequence[Annotation]] = field(default_factory=dict)
+    """The deploys and planned work to mark in each stream's chart."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from gseg_monitor.common.arrays import Floats
 
-MOST_BUCKETS = 1_000
+MOST_BUCKETS = 4_000
 
 
 class Track(Enum):
@@ -45,6 +45,14 @@ class Envelope:
     @property
     def buckets(self) -> int:
         return -((self.start - self.stop) // self.width)
+
+    @property
+    def last_time(self) -> float | None:
+        """Of the latest row that has a date."""
+        if not self.dated or Track.TIME not in self._columns:
+            return None
+        times = self.series(Track.TIME)[2]
+        return next((float(time) for time in times[::-1] if np.isfinite(time)), None)
 
     def add(
         self, first: int, names: Sequence[TrackKey], values: Floats, most: int = MOST_BUCKETS

@@ -2,15 +2,9 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from gseg_monitor.common.event_words import REASONS, is_silence, outcome_words
 from gseg_monitor.monitor.events import Event
-from gseg_monitor.report.envelope import Envelope
 from gseg_monitor.report.wording import moment, number, p_value, place, row_range, span
-
-_FEWEST_ROWS_BEFORE = 10
-_USUAL_PERCENTILES = (1, 99)
 
 
 def incident_state(last: Event, is_open: bool) -> str:
@@ -61,6 +55,7 @@ def incident_facts(events: Sequence[Event], lead: Event, is_open: bool) -> list[
             facts[caption] = place(last.end_index, last.end_time)
     if lead.reason in (None, "significant"):  # Otherwise the scan's score did not decide.
         facts["Evidence"] = evidence(lead.score, lead.threshold, lead.log10_p)
+    facts["Follows deploy"] = next((event.deploy for event in events if event.deploy), None)
     facts["Incident"] = lead.incident
     return [(name, fact) for name, fact in facts.items() if fact]
 
@@ -68,23 +63,3 @@ def incident_facts(events: Sequence[Event], lead: Event, is_open: bool) -> list[
 def evidence(score: float, threshold: float | None, log10_p: float) -> str:
     against = "" if threshold is None else f" against a threshold of {number(threshold)}"
     return f"score {number(score)}{against}, p = {p_value(log10_p)}"
-
-
-def usual_ranges(lead: Event, chart: Envelope | None) -> dict[str, tuple[float, float]]:
-    """As the event gives them, and else from the rows that the chart has before the change."""
-    ranges = {}
-    for feature in lead.features:
-        if feature.usual and feature.aspect == "level":
-            ranges[feature.name] = feature.usual
-        elif is_shortfall(lead):
-            ranges[feature.name] = feature.before, feature.before
-        elif chart and feature.name in chart.names and not is_silence(lead.incident):
-            before = max(lead.change_index - chart.start, 0) // chart.width
-            lows, _, highs = (part[:before] for part in chart.series(feature.name))
-            if np.isfinite(lows).sum() * chart.width >= _FEWEST_ROWS_BEFORE:
-                with np.errstate(all="ignore"):
-                    low, high = np.nanpercentile(
-                        [lows, highs], _USUAL_PERCENTILES, method="nearest"
-                    )
-                ranges.setdefault(feature.name, (float(low), float(high)))
-    return ranges

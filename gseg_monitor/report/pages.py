@@ -4,49 +4,44 @@ from base64 import b64encode
 from functools import cache
 from hashlib import sha256
 from importlib.resources import files
-from urllib.parse import quote
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from gseg_monitor import __version__
 from gseg_monitor.common.escapes import visible
-from gseg_monitor.common.event_words import REASONS
-from gseg_monitor.monitor.diagnosis.summary import told_apart
 from gseg_monitor.report import wording
-from gseg_monitor.report.strips import HEIGHT
-from gseg_monitor.report.timeline import timeline
+from gseg_monitor.report.chart import chart
 
 
-def render(template: str, **values: object) -> str:
-    page = _environment().get_template(template).render(values)
+def render(package: str, template: str, **values: object) -> str:
+    """The template is in that package's `templates`, and may build on those here."""
+    page = _environment(package).get_template(template).render(values)
     return visible(page, keep="\n\t")
 
 
 @cache
-def _environment() -> Environment:
+def _environment(package: str) -> Environment:
+    packages = list(dict.fromkeys([__package__, package]))
     environment = Environment(
-        loader=PackageLoader(__package__),
+        loader=ChoiceLoader([PackageLoader(each) for each in packages]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    script = _asset("page.js")
+    script = _assets(packages, ".js")
     environment.globals.update(
         say=wording,
-        reasons=REASONS,
-        told_apart=told_apart,
-        timeline=timeline,
-        path_segment=lambda text: quote(text, safe="", errors="replace"),
+        chart=chart,
         version=__version__,
-        strip_height=HEIGHT,
-        style=_asset("page.css"),
+        style=_assets(packages, ".css"),
         script=script,
         script_hash=b64encode(sha256(script.encode()).digest()).decode(),
     )
     return environment
 
 
-def _asset(name: str) -> Markup:
-    return Markup((files(__package__) / "templates" / name).read_text(encoding="utf-8"))
+def _assets(packages: list[str], suffix: str) -> Markup:
+    found = (file for each in packages for file in (files(each) / "templates").iterdir())
+    return Markup("".join(f.read_text(encoding="utf-8") for f in found if f.name.endswith(suffix)))

@@ -12,6 +12,7 @@ if TYPE_CHECKING:  # `check` loads no NumPy.
     from gseg_monitor.monitor.monitor import Status
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_PREFIXES = {"P": 1e15, "T": 1e12, "G": 1e9, "M": 1e6}
 
 
 def counted(count: int, noun: str) -> str:
@@ -23,7 +24,19 @@ def scope(rows: int, streams: int) -> str:
 
 
 def number(value: float) -> str:
-    return told_apart(value, value)[0]
+    return numbers(value, value)[0]
+
+
+def numbers(first: float, second: float) -> tuple[str, str]:
+    """Short, such as `1.25G`, but with enough digits to tell them apart."""
+
+    def short(value: float) -> str:
+        for prefix, size in _PREFIXES.items():
+            if size <= abs(value) < 1_000 * size:
+                return told_apart(value / size, (first + second - value) / size)[0] + prefix
+        return told_apart(value, second if value == first else first)[0]
+
+    return short(first), short(second)
 
 
 def p_value(log10_p: float) -> str:
@@ -37,8 +50,19 @@ def instant(seconds: float) -> datetime:
     return _EPOCH + timedelta(seconds=min(max(seconds, -6e10), 2.5e11))
 
 
+def epoch_time(time: Time | None) -> float | None:
+    """An event's time in seconds since the epoch, if it is a date."""
+    return datetime.fromisoformat(time).timestamp() if isinstance(time, str) else None
+
+
 def clock_time(seconds: float) -> str:
     return moment(instant(seconds).isoformat())
+
+
+def minute(seconds: float, today: float | None = None) -> str:
+    """Without the date, if that is the one of `today`."""
+    date, time = clock_time(seconds)[:16].split()
+    return time if today is not None and clock_time(today).startswith(date) else f"{date} {time}"
 
 
 def moment(time: Time) -> str:
@@ -74,7 +98,7 @@ def learnt(status: "Status") -> str:
 
 
 def value_range(low: float, high: float) -> str:
-    return number(low) if low == high else " to ".join(told_apart(low, high))
+    return number(low) if low == high else " to ".join(numbers(low, high))
 
 
 def aspect(feature: Feature) -> str:

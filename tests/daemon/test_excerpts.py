@@ -11,6 +11,7 @@ from gseg_monitor.daemon.processing.excerpts import (
     ExcerptTaker,
 )
 from gseg_monitor.monitor.monitor import Monitor
+from gseg_monitor.report.series import feature_names
 from gseg_monitor.tables.table import Table
 from tests.daemon.scenarios import QUIET, event, table
 
@@ -33,11 +34,11 @@ def test_the_last_excerpt_holds_the_rows_and_levels_around_the_event(size):
     around = slice(first.detected_index + ROWS_AFTER - ROWS, first.detected_index + ROWS_AFTER)
     assert excerpt.first_index == around.start
     np.testing.assert_array_equal(
-        excerpt.rows.values,
-        rows.values[around, [rows.names.index(name) for name in excerpt.rows.names]],
+        excerpt.rows.values[:, : len(rows.names)],
+        rows.values[around, [rows.names.index(name) for name in feature_names(excerpt.rows)]],
     )
     np.testing.assert_array_equal(excerpt.rows.times, rows.times[around])
-    np.testing.assert_array_equal(excerpt.levels, whole.alert_levels[around])
+    np.testing.assert_allclose(excerpt.levels, whole.alert_levels[around], rtol=1e-6)
 
 
 def test_of_many_columns_it_keeps_those_that_moved():
@@ -46,7 +47,7 @@ def test_of_many_columns_it_keeps_those_that_moved():
     excerpts = Excerpts()
     ExcerptTaker(excerpts).trace(Monitor(**QUIET), Table(tuple(f"f{i}" for i in range(30)), values))
     rows = excerpts.take()[0].rows
-    assert len(rows.names) == COLUMNS
+    assert len(feature_names(rows)) == COLUMNS
     assert rows.values[-1, rows.names.index("f25")] > 20
 
 

@@ -43,7 +43,7 @@ class DetectorRun:
     def alerts(self) -> int:
         return len(self.alert_times)
 
-    def feed(self, batch: Batch) -> list[tuple[Key, Table, Trace]]:
+    def feed(self, batch: Batch, recording: Recording | None) -> list[tuple[Key, Table, Trace]]:
         options = self.options
         if batch.partition not in self.partitions:
             self.partitions[batch.partition] = Streams(
@@ -53,6 +53,7 @@ class DetectorRun:
                 options.max_keys,
                 counts=self.counts,
                 share_false_alarms=options.false_alarms_per == "monitor",
+                recording=recording,
             )
         streams = self.partitions[batch.partition]
         streams.annotate(self.annotations, replaying=True)
@@ -100,15 +101,21 @@ class MonitorBacktest:
         return {every: catches(known, run.events) for every, run in self.runs.items() if known}
 
     def feed(self, batch: Batch) -> None:
+        recording = self._recording(batch.partition) if self._with_report else None
         with ThreadPoolExecutor(len(self.runs)) as threads:
-            feeding = {every: threads.submit(run.feed, batch) for every, run in self.runs.items()}
+            feeding = {
+                every: threads.submit(
+                    run.feed, batch, recording if run is self.configured else None
+                )
+                for every, run in self.runs.items()
+            }
         traced = {every: future.result() for every, future in feeding.items()}
         for key, table, trace in traced[self.options.detector.false_alarm_every]:
             if table.times is not None and table.dated:
                 self.first_time = float(np.fmin.reduce(table.times, initial=self.first_time))
                 self.last_time = float(np.fmax.reduce(table.times, initial=self.last_time))
-            if self._with_report:
-                self._recording(batch.partition).add(key, table, trace)
+            if recording:
+                recording.add(key, table, trace)
 
     def _saw(self, known: Annotation) -> bool:
         """Whether the backtest could have caught it."""

@@ -107,15 +107,19 @@ def report(title: str, tests: Sequence[MonitorBacktest], notes: Sequence[str]) -
     envelopes: dict[Key, Envelope] = {}
     findings: list[Finding] = []
     memories: dict[Key, str] = {}
+    annotations: dict[Key, list[Annotation]] = {}
     for test in tests:
         for partition, recording in test.recordings.items():
             monitor = test.options.name if len(tests) > 1 else None
             place = [monitor, partition if len(test.recordings) > 1 else None]
-            drawn, found = recording.finish()
+            drawn, found = recording.finish(test.configured.events)
             envelopes |= {_stream_name(place, key): envelope for key, envelope in drawn.items()}
             findings += [replace(each, key=_stream_name(place, each.key)) for each in found]
             for stream in test.configured.partitions[partition].statuses():
                 memories[_stream_name(place, stream.key)] = learnt(stream.detector)
+                annotations[_stream_name(place, stream.key)] = [
+                    each for each in test.annotations if each.covers(test.options.name, stream.key)
+                ]
     incidents = Counter(each for test in tests for each in test.configured.severities.values())
     return Report(
         command="backtest",
@@ -131,6 +135,7 @@ def report(title: str, tests: Sequence[MonitorBacktest], notes: Sequence[str]) -
         },
         notes=[*map(_choices, tests), *notes],
         learnt=memories,
+        annotations=annotations,
     )
 
 

@@ -124,6 +124,11 @@ class Partition:
             and clock - max(stream.last_row_at, opened_at) > self._options.evict_after
         ]
         if idle:
+            for key in idle:
+                self.streams.live[key].flush_charts()
+            self.findings.excerpts += self._excerpts.take()
+            if self.findings:
+                self.save_findings()
             self._planner.empty_journal_of(idle)
             self.checkpoint()
             self._store.evict(self.place, idle, now)

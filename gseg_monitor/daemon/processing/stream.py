@@ -20,16 +20,20 @@ from gseg_monitor.daemon.processing.instructions import (
 from gseg_monitor.daemon.status import Counts, StreamStatus
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.monitor.monitor import Monitor, Trace
-from gseg_monitor.report.overview import StreamState
+from gseg_monitor.report.overview import RowsUpToNow, StreamState
+from gseg_monitor.report.recording import ExpectationTracer
 from gseg_monitor.tables.table import VERSION, Key, Table
 
 _Result = TypeVar("_Result")
 
 
 class Stream:
-    """One thread feeds it. Others may call `status`, `read` and `up_to_now`."""
+    """One thread feeds it. Others may call `status`, `read`, `latest_rows` and `up_to_now`."""
 
-    def __init__(self, key: Key, monitor: Monitor, excerpts: ExcerptTaker | None = None) -> None:
+    def __init__(
+        self, key: Key, monitor: Monitor, tracer: ExcerptTaker | ExpectationTracer | None = None
+    ) -> None:
+        """`tracer` feeds the monitor, and keeps what the daemon's pages or a report will draw."""
         self.key = key
         self.monitor = monitor
         self.last_row_at = 0.0
@@ -38,7 +42,7 @@ class Stream:
         self.instructions: Sequence[Instruction] = ()
         """What its monitor is told along with the latest table."""
         self._instructor = Instructor(key)
-        self._excerpts = excerpts
+        self._tracer = tracer
         self._lock = threading.Lock()
         # A copy, so that listing thousands of streams waits for none of them.
         self._detector = monitor.status
@@ -96,10 +100,19 @@ class Stream:
 
     def up_to_now(self, event: Event) -> Excerpt | None:
         """The latest rows, for the chart of an open incident. Any thread may call it."""
-        if self._excerpts is None or self.failure is not None:
+        if not isinstance(self._tracer, ExcerptTaker) or self.failure is not None:
             return None
         with self._lock:
-            return self._excerpts.up_to_now(self.monitor, event)
+            return self._tracer.up_to_now(self.monitor, event)
+
+    def latest_rows(self) -> RowsUpToNow | None:
+        if not isinstance(self._tracer, ExcerptTaker) or self.failure is not None:
+            return None
+        return self.read(self._tracer.latest_rows)
+
+    def flush_charts(self) -> None:
+        if isinstance(self._tracer, ExcerptTaker) and self.failure is None:
+            self.read(self._tracer.flush)
 
     def status(self, silent_before: float) -> StreamStatus:
         state: StreamState = "warming_up" if self._detector.warming_up else "watching"
@@ -111,9 +124,9 @@ class Stream:
         return StreamStatus(self.key, state, self._detector, *moments, self._empty_rows)
 
     def _trace(self, table: Table) -> Trace:
-        if self._excerpts is None:
+        if self._tracer is None:
             return self.monitor.trace(table)
-        return self._excerpts.trace(self.monitor, table)
+        return self._tracer.trace(self.monitor, table)
 
 
 def _empty_rows_after(table: Table, before: int) -> int:

@@ -15,6 +15,7 @@ from gseg_monitor.errors import InputError
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.monitor.monitor import Monitor, Trace
 from gseg_monitor.monitor.settings import Settings
+from gseg_monitor.report.recording import Recording
 from gseg_monitor.sources.outliers import Pools, with_outliers
 from gseg_monitor.tables.table import Key, Table
 
@@ -49,8 +50,9 @@ class Streams:
         counts: Counts | None = None,
         share_false_alarms: bool = False,
         start: Callable[[Key], Stream] | None = None,
+        recording: Recording | None = None,
     ) -> None:
-        """`start` makes the stream of a key that has none in memory."""
+        """`start` makes the stream of a key that has none in memory. A report has a `recording`."""
         self.counts = counts or Counts()
         keywords = monitor_keywords(name, settings, counters)
         self.live: dict[Key, Stream] = {}
@@ -60,7 +62,11 @@ class Streams:
         self._annotations = MonitorAnnotations(name, (), replaying=False)
         self._name = name
         self._max_keys = max_keys
-        self._start = start or (lambda key: Stream(key, Monitor(key=key, **keywords)))
+        self._start = start or (
+            lambda key: Stream(
+                key, Monitor(key=key, **keywords), recording.tracer(key) if recording else None
+            )
+        )
         self._full = False
 
     def annotate(self, annotations: Sequence[Annotation], replaying: bool = False) -> None:

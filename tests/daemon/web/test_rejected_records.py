@@ -39,7 +39,7 @@ def test_a_monitor_that_rejects_every_row_is_neither_green_nor_ready(tmp_path):
         daemon.wait_for_metric("gseg_rejected_records_total", 20)
         probe, page = daemon.get("/readyz"), daemon.get("/").text
         assert (probe.status_code, "every record is rejected" in probe.text) == (503, True)
-        assert "needs attention</h1>" in page and ">rejecting<" in page
+        assert "needs attention</h1>" in page and ">all rejected<" in page
         assert ' good">' not in page
         assert "<code>malformed</code>" in page and "line 71" in page
         file.write("51,a,1\n")

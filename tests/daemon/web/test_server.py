@@ -51,6 +51,10 @@ class Site:
         self.stored = [EVENT]
         self.asked = None
         self.bands = {"cpu": FeatureBand(5.0, 1.0, 2.0, 3.0)}
+        self.services = SimpleNamespace(annotations=SimpleNamespace(all=tuple))
+
+    def stream(self, monitor, key):
+        return None
 
     def status(self):
         store = StoreStatus(0, 0, None, 0.0, 0, None)
