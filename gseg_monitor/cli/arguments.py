@@ -12,7 +12,7 @@ from gseg_monitor.cli import annotate, flags
 from gseg_monitor.errors import InputError, suggestion
 
 _COMMANDS = {
-    "demo": "Watch generated weeks of a service, then a real stream; write reports.",
+    "demo": "Watch generated and real streams and write reports, or serve a live fleet.",
     "run": "Run the daemon: watch sources, raise alerts, serve metrics.",
     "backtest": "Say what a configuration would have raised in the past; notify nobody.",
     "replay": "Run a file through the daemon's monitor; notify nobody.",
@@ -65,6 +65,10 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
         for name, about in _COMMANDS.items()
     }
     flags.add_output(commands["demo"], report=Path("gseg-demo.html"))
+    about = "run the daemon on a generated fleet, live, to click through its console"
+    commands["demo"].add_argument("--serve", action="store_true", default=False, help=about)
+    about = "with --serve; by default 127.0.0.1:9464, or a free port"
+    commands["demo"].add_argument("--listen", metavar="HOST:PORT", default=None, help=about)
     for name in ("run", "check", "backtest", "resend"):
         commands[name].add_argument("config", metavar="CONFIG", type=Path, help="a YAML file")
     _add_backtest(commands["backtest"])

@@ -1,1 +1,1 @@
-"""The two streams that `demo` shows, and how their events are judged."""
+"""The streams that `demo` shows, and how their events are judged."""
