@@ -97,11 +97,13 @@ def test_annotations_are_filtered_by_what_they_cover(api):
         assert listed(api, "/annotations", "id", **query) == ids, query
 
 
-def test_a_verdict_takes_the_stream_of_its_incident(api):
-    (incident,) = listed(api, "/incidents", "id", state="open")
-    verdict = {"kind": "incident", "incident": incident}
-    assert api.post("/annotations", json=verdict).json().items() >= {("key", "b")}
-    assert api.post("/annotations", json=verdict | {"key": "a"}).json()["field"] == "key"
+def test_a_verdict_takes_the_stream_and_the_span_of_its_incident(api):
+    (blip,) = api.get("/incidents?key=a&severity=warning&severity=critical").json()
+    verdict = {"kind": "incident", "incident": blip["id"]}
+    taken, again = (api.post("/annotations", json=verdict).json() for _ in range(2))
+    assert taken == again
+    assert all(taken[name] == blip[name] for name in ("monitor", "key", "start", "end"))
+    assert api.post("/annotations", json=verdict | {"key": "b"}).json()["field"] == "key"
 
 
 @pytest.mark.parametrize(

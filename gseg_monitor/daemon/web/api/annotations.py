@@ -1,12 +1,11 @@
 """The routes that list, add and withdraw annotations."""
 
 import logging
-from contextlib import suppress
+from dataclasses import replace
 from http import HTTPStatus
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
-from pydantic import ValidationError
 
 from gseg_monitor.annotations.annotation import Annotation
 from gseg_monitor.annotations.recurrence import EARLIEST
@@ -44,7 +43,7 @@ def annotation_router(view: LiveView) -> APIRouter:
     def add_annotation(fields: ApiAnnotation) -> Response:
         """It is on disk before the answer. Sending it again gives the same answer."""
         require_monitor(fields.monitor, view.monitor_names)
-        annotation = Annotation.from_fields(_with_its_stream(fields, view))
+        annotation = _completed(fields, view)
         try:
             annotation = view.services.annotations.add(annotation)
         except InputError as error:
@@ -77,22 +76,30 @@ async def _require_json(request: Request) -> None:
         raise HTTPException(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, reason)
 
 
-def _with_its_stream(fields: ApiAnnotation, view: LiveView) -> ApiAnnotation:
-    """A verdict concerns the stream of its incident."""
-    if fields.incident is None:
-        return fields
-    if is_silence(fields.incident):
+def _completed(fields: ApiAnnotation, view: LiveView) -> Annotation:
+    """A verdict takes its incident's stream, and its span: in a backtest the id is another."""
+    given = Annotation.from_fields(fields)
+    if given.incident is None:
+        return given
+    if is_silence(given.incident):
         raise bad_field("incident", "is a silence alert, which only planned work can mute")
-    if not (events := view.events(incident=fields.incident, limit=1)):
-        return fields  # Another daemon of the group may have raised it, or a backlog yet will.
-    own = {"monitor": events[0].monitor, "key": events[0].key}
+    if not (events := view.services.store.history.events(incident=given.incident)):
+        return given  # Another daemon of the group may have raised it, or a backlog yet will.
+    first, last = events[0], events[-1]
+    own: dict[str, Any] = {"monitor": first.monitor, "key": first.key}
     for name, value in own.items():
-        if getattr(fields, name) not in (None, value):
+        if getattr(given, name) not in (None, value):
             raise bad_field(name, f"is not that of the incident, which is {value!r}")
-    # A key that no annotation could carry is left out: the incident's id is enough.
-    with suppress(ValidationError):
-        return ApiAnnotation.model_validate(dict(fields) | own)
-    return fields
+    if given.start is None:
+        own |= {"start": first.change_time, "end": last.end_time or last.detected_time}
+    # The incident may have gone on since this verdict was first sent.
+    for known in view.services.annotations.all():
+        if known.id == given.id and replace(known, **{n: getattr(given, n) for n in own}) == given:
+            return known
+    try:
+        return Annotation.from_dict(given.to_dict() | own)
+    except InputError:  # Such as a key too long for an annotation. The incident's id is enough.
+        return given
 
 
 def _matches(annotation: Annotation, query: AnnotationQuery) -> bool:
