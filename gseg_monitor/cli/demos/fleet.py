@@ -67,11 +67,10 @@ def _verdict(events: Sequence[Event]) -> str:
     pages = {event.situation for event in cascade}
     others = {event.situation for event in alerts} - pages
     newest = max(reversed(cascade), key=lambda event: str(event.detected_time), default=None)
-    evidence = f": {newest.origin_evidence}" if newest and newest.origin_evidence else ""
     return (
         f"{len({event.key for event in cascade})} of the {len(CALLERS) + 1} slow services alerted, "
         f"in {counted(len(pages), 'page')}. "
-        + (f"The likeliest origin is {newest.origin}{evidence}. " if newest else "")
+        + (f"The likeliest origin is {newest.origin}. " if newest else "")
         + (
             f"{counted(len(others), 'other page')} matched no fault."
             if others

@@ -4,7 +4,7 @@ from collections import Counter
 
 from gseg_monitor.annotations.annotation import Annotation
 from gseg_monitor.comparison.results import Comparison
-from gseg_monitor.daemon.web.comparing import StreamName, compare_streams
+from gseg_monitor.daemon.web.comparing import MAX_COMPARED, StreamName, compare_streams
 from gseg_monitor.daemon.web.pages.console import Console
 from gseg_monitor.daemon.web.pages.stream_page import latest_rows
 from gseg_monitor.errors import InputError
@@ -29,6 +29,7 @@ def changes_page(console: Console, given: str) -> str:
     return console.page(
         "changes.html",
         at=at,
+        most_compared=MAX_COMPARED,
         changed=changed[:_MOST_LISTED],
         charts=[_chart(console, each, at) for each in changed[:_MOST_DRAWN]],
         verdicts=Counter("changed" if each.changed else each.verdict for each in compared),

@@ -128,6 +128,10 @@ def test_a_time_picked_by_keyboard_tells_what_else_changed_then(show, fleet):
 
 def test_an_update_keeps_focus_scroll_zoom_open_sections_and_what_was_typed(show, fleet):
     page = show(fleet.incident_page("api"), width=390)
+    page.add_init_script(
+        "{ const wait = setTimeout; setTimeout = (act, ms) => wait(act, ms / 20) }"
+    )
+    page.reload()
     page.press(".plot", "+")
     page.click("#planning summary")
     page.fill("[name=text]", "half a sent")

@@ -3,7 +3,20 @@
 import json
 import re
 
-from tests.daemon.scenarios import QUIET, append, csv_lines, file_monitor, stream_values
+import numpy as np
+
+from gseg_monitor.daemon.web.pages.incident_page import whole_chart
+from gseg_monitor.report.chart import chart
+from gseg_monitor.report.overview import IncidentRecord
+from tests.daemon.scenarios import (
+    QUIET,
+    append,
+    csv_lines,
+    event,
+    file_monitor,
+    stream_values,
+    table,
+)
 from tests.support.daemon import Daemon
 
 LINES = csv_lines(a=stream_values(3_500, steps=[1_500]))
@@ -48,3 +61,8 @@ def test_it_is_whole_after_an_eviction_and_goes_on_when_the_stream_returns(tmp_p
             page_after(daemon, tmp_path, start, stop)
             daemon.wait_until(lambda: "Not watched here" in incident_page(daemon))
             assert rows_drawn(incident_page(daemon)) == (True, stop)
+
+
+def test_scores_that_the_first_release_stored_keep_their_name():
+    stored = IncidentRecord([event(1)], table(300), 0, np.full(300, 7.0), np.full(300, 5.0))
+    assert chart(whole_chart(stored)).strips[0].name == "score"

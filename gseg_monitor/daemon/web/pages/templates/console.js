@@ -43,7 +43,9 @@ async function refresh() {
     if (request !== latestRequest) return;
     if (!fresh.getElementById("updated")) throw new Error();
     document.title = fresh.title;
+    const focused = document.activeElement;
     morph(document.body, fresh.body);
+    if (!focused.isConnected) byId(focused.id)?.focus({ preventScroll: true }); // It has moved to another list.
     drawCharts();
     byId("stale").hidden = true;
   } catch {
@@ -54,8 +56,10 @@ async function refresh() {
 }
 
 async function keepFresh() {
+  const started = performance.now();
   if (!paused && !document.hidden) await refresh();
-  setTimeout(keepFresh, 1000 * REFRESH_SECONDS);
+  // A page that is slow to make must not keep the daemon busy.
+  setTimeout(keepFresh, Math.min(1000 * REFRESH_SECONDS + 10 * (performance.now() - started), 60_000));
 }
 
 // Sends one change. A refusal is shown inside `place`; otherwise the answer is returned.
