@@ -38,7 +38,7 @@ def serve():
 
         def serve(verify=False, **fields):
             site, web = Site(), WebOptions.model_validate(fields)
-            stack.enter_context(closing(Server(site.address, site, 10, web)))
+            site.server = stack.enter_context(closing(Server(site.address, site, 10, web)))
             url = site.address.url(web.scheme)
             client = httpx.Client(base_url=url, verify=verify, trust_env=False, timeout=60)
             return site, stack.enter_context(client)
@@ -74,6 +74,16 @@ def test_tls_is_served_past_plain_and_stalled_clients(serve, tmp_path):
     with socket.create_connection(site.address):
         assert http_get(site.address.url() + "/metrics") is None
         assert "gseg_build_info" in client.get("/metrics").text
+
+
+def test_a_reload_can_turn_tls_on_and_renew_the_certificate(serve, tmp_path):
+    site, _ = serve()
+    for name in ("first", "renewed"):
+        (tmp_path / name).mkdir()
+        certificate, key = self_signed(tmp_path / name)
+        web = WebOptions.model_validate({"tls": {"cert_file": certificate, "key_file": key}})
+        site.server.protect(web, None)
+        assert ssl.get_server_certificate(site.address) == certificate.read_text()
 
 
 @pytest.mark.parametrize("tls", [False, True])
