@@ -18,6 +18,7 @@ _COMMANDS = {
     "replay": "Run a file through the daemon's monitor; notify nobody.",
     "scan": "Test a whole file for one change, or one changed interval.",
     "segment": "Find every change in a file.",
+    "compare": "Say which streams changed at a time, or which group differs from the others.",
     "check": "Validate a configuration, and on request try its sources and sinks.",
     "annotate": "Tell a running daemon of a deploy, planned work, or what an alert was worth.",
     "resend": "Send the alerts again that a sink has refused.",
@@ -73,6 +74,7 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
         commands[name].add_argument("config", metavar="CONFIG", type=Path, help="a YAML file")
     _add_backtest(commands["backtest"])
     annotate.add_arguments(commands["annotate"])
+    _add_compare(commands["compare"])
     commands["check"].add_argument(
         "--live",
         action="store_true",
@@ -116,3 +118,21 @@ def _add_backtest(parser: ArgumentParser) -> None:
     add("--monitor", metavar="NAME", action="append", default=[], help=about)
     add("--all", action="store_true", default=False, help="list routine (info) events too")
     flags.add_output(parser)
+
+
+def _add_compare(parser: ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE|CONFIG (--at TIME | --by COL) [options]"
+    add = partial(parser.add_argument, default=None)
+    add("file", metavar="FILE|CONFIG", help="data, - for standard input, or a .yaml configuration")
+    add("--at", metavar="TIME", help="ISO 8601, epoch seconds, or how long ago, such as 20m")
+    add("--by", metavar="COL", help="compare each value of this column with the others")
+    add("--baseline", metavar="VALUE", help="with --by, compare the others with this one only")
+    add("--before", metavar="DURATION", help="the most to use before --at (up to 1,500 rows)")
+    add("--after", metavar="DURATION", help="how much to use from --at on (default 15m)")
+    add("--alpha", metavar="P", type=float, help="false discovery rate (default 0.1)")
+    add("--monitor", metavar="NAME", action="append", help="only this monitor; may be repeated")
+    add("--all", action="store_true", default=False, help="list unchanged streams too")
+    add("--fail-on-change", action="store_true", default=False, help="exit with 3 on a change")
+    flags.add_output(parser)
+    flags.add_columns(parser, with_version=True)
+    flags.add_reading(parser)

@@ -1,5 +1,6 @@
 """Tables as the matrices that are compared, and a difference as features in the user's units."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -32,9 +33,10 @@ def matrices(tables: Sequence[Table]) -> tuple[list[str], list[Floats]]:
 
 
 def leading(sizes: Floats) -> list[int]:
-    """The columns worth naming, the most unusual first."""
+    """The columns worth naming, the most unusual first. A gross move hides the slight ones."""
     first, *others = np.argsort(-sizes, kind="stable")[:_MOST_FEATURES].tolist()
-    return [first, *(column for column in others if sizes[column] >= _CLEAR_SIZE)]
+    least = max(_CLEAR_SIZE, math.sqrt(sizes[first]))
+    return [first, *(column for column in others if sizes[column] >= least)]
 
 
 def moved(name: str, before: Floats, after: Floats) -> Feature:
@@ -43,8 +45,13 @@ def moved(name: str, before: Floats, after: Floats) -> Feature:
     old, new = float(np.median(before)), float(np.median(after))
     if old == new:  # As with rare errors, or a category.
         old, new = float(before.mean()), float(after.mean())
-    narrow, wide = sorted(spreads := (float(before.std()), float(after.std())))
+    narrow, wide = sorted(spreads := (_deviation(before), _deviation(after)))
     if wide > _SPREAD_FACTOR * narrow and abs(new - old) < (wide - narrow) / _SPREAD_FACTOR:
         return Feature(name, *spreads, aspect="spread")
     low, high = np.quantile(before, _USUAL).tolist()
     return Feature(name, old, new, usual=(low, high))
+
+
+def _deviation(values: Floats) -> float:
+    unit = np.abs(values).max() or 1.0  # Squares of huge values overflow.
+    return float(unit * np.std(values / unit))

@@ -9,7 +9,7 @@ import numpy as np
 
 from gseg_monitor.common.arrays import Floats
 from gseg_monitor.comparison.columns import leading, matrices, moved
-from gseg_monitor.comparison.origins import Transition, origin_first, transition_rows
+from gseg_monitor.comparison.origins import ChangeOnset, origin_first, transition_rows
 from gseg_monitor.comparison.results import ALPHA, NO_CHANGE, Comparison, K, discoveries, in_words
 from gseg_monitor.comparison.two_sample import FEWEST_AFTER, FEWEST_BEFORE, ROWS_BEFORE, departure
 from gseg_monitor.errors import InputError
@@ -132,7 +132,7 @@ class _Test:
         found, counts = self.departure, (self._n, len(self._rows) - self._n)
         return Comparison(key, "unchanged", NO_CHANGE, *counts, found.score, found.p_value)
 
-    def explained(self, result: Comparison[K]) -> tuple[Comparison[K], Transition]:
+    def explained(self, result: Comparison[K]) -> tuple[Comparison[K], ChangeOnset]:
         n, found, whole = self._n, self.departure, concatenate(self._tables)
         columns, start = leading(found.sizes), n - found.level_rows
         first, completed = transition_rows(self._rows[start:, columns[0]], found.level_rows)
@@ -145,7 +145,7 @@ class _Test:
             period = (began, ended)
         summary = f"Since {f'row {first}' if time is None else time}, {in_words(features)}."
         changed = replace(result, verdict="changed", summary=summary, features=features)
-        transition = Transition(*period, completed < 0, found.sizes.max())
+        transition = ChangeOnset(*period, completed < 0, found.sizes.max())
         return replace(changed, change_index=first, change_time=time), transition
 
     def _feature(self, column: int, old: slice, new: slice) -> Feature:

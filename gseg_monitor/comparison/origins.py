@@ -16,8 +16,8 @@ _CLEAR_EXCESS = 5.0
 
 
 @dataclass(frozen=True, slots=True)
-class Transition:
-    """Of a stream's leading feature. Times are epoch seconds, or else rows."""
+class ChangeOnset:
+    """How a stream's leading feature began to move. Times are epoch seconds, or else rows."""
 
     began: float
     completed: float
@@ -26,7 +26,7 @@ class Transition:
     size: float
     """How far it departs, as a multiple of how far it usually does."""
 
-    def explains(self, larger: "Transition") -> bool:
+    def explains(self, larger: "ChangeOnset") -> bool:
         """It was complete before the other began, and is not slight beside it.
 
         A change from before the time in question is more often unrelated, so it must be gross.
@@ -52,7 +52,7 @@ def transition_rows(values: Floats, earlier: int) -> tuple[int, int]:
 
 
 def origin_first(
-    found: Sequence[Comparison[K]], transitions: Mapping[K, Transition]
+    found: Sequence[Comparison[K]], transitions: Mapping[K, ChangeOnset]
 ) -> list[Comparison[K]]:
     """By score, but the changes that could explain the largest one go before it."""
     ahead = sorted(found, key=lambda each: (not each.changed, -each.score))

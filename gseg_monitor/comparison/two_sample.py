@@ -9,14 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gseg_monitor.common.arrays import Flags, Floats, Ints
+from gseg_monitor.common.arrays import Flags, Floats, Ints, Singles
+from gseg_monitor.compiled.decorators import kernel
 
 ROWS_BEFORE = 1_500
 """A day of a row a minute. The cost grows with the square of it, so older rows are left out."""
 FEWEST_BEFORE = 20
 FEWEST_AFTER = 3
-_NEIGHBOUR = 3
-"""A row is linked to its third nearest, so that one or two odd earlier rows excuse nothing."""
 _STRETCHES = 12
 """The earlier rows are cut into at least so many, or they would show too little variation."""
 _UNMEASURED = 5
@@ -30,7 +29,6 @@ _CONSTANT_SIZE = 10.0
 _TAIL = 0.25
 _THINNEST_TAIL = 0.5
 """The mean excess of a normal variable over its upper quartile. No real tail is thinner."""
-_ROWS_AT_ONCE = 128
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +55,8 @@ def departure(
     rows, least = _standardised(before, after)
     span = max(min(m, n // _STRETCHES), 1)
     first = n - (n - n // _UNMEASURED) // span * span
-    links = rows[first:] - rows[_neighbours(rows, n, first, span)]
+    neighbours = third_nearest(np.ascontiguousarray(rows.T, np.float32), n, first, span)
+    links = rows[first:] - rows.T.take(neighbours, axis=1).T
     lengths = np.sort(np.linalg.norm(links[-m:] if scored is None else links[-m:, scored], axis=1))
     lengths[-1] = lengths[-2]  # One wild row is more often a glitch than the origin of a fault.
 
@@ -71,7 +70,8 @@ def departure(
     if with_shifts:
         levels = _running_mean(rows[first - gap - level_rows : n], level_rows)
         means = _running_mean(rows[first:n], span)
-        shifts = np.vstack([means - levels[: len(means)], rows[n:].mean(axis=0) - levels[-1]])
+        shifts = np.empty((len(means) + 1, rows.shape[1]), order="F")
+        shifts[:-1], shifts[-1] = means - levels[: len(means)], rows[n:].mean(axis=0) - levels[-1]
         shifts = np.abs(_against_other_times(shifts, 1, span, least))
         measures.append(shifts.max(axis=1))
         sizes = np.maximum(sizes, shifts[-1])
@@ -85,16 +85,19 @@ def _against_other_times(values: Floats, later: int, span: int, least: Floats) -
     its scale either. Else the earlier stretches would look calmer than they are.
     """
     squares = np.square(values[:-later])
-    total, count = squares.sum(axis=0), len(squares)
-    nearby = _running_mean(np.pad(squares, ((span, span), (0, 0))), 2 * span + 1) * (2 * span + 1)
-    others = np.maximum(total - nearby, 0) / (count - 2 * span - 1)
-    scales = np.sqrt(np.vstack([others, np.tile(total / count, (later, 1))]))
+    sums, count = np.cumsum(squares, axis=0), len(squares)
+    others = np.full_like(values, sums[-1] / count)
+    others[:count] = 0
+    others[span + 1 : count] += sums[: -span - 1]
+    others[: count - span] += sums[-1] - sums[span:]
+    others[:count] /= count - 2 * span - 1
+    scales = np.sqrt(others)
     return np.asarray(values / (scales + least))
 
 
 def _standardised(before: Floats, after: Floats) -> tuple[Floats, Floats]:
     """All the rows, in standard deviations of the earlier ones; and each column's least scale."""
-    rows = _filled(np.vstack([before, after]))
+    rows = np.asfortranarray(_filled(np.vstack([before, after])))  # Sums run down the columns.
     rows /= np.abs(rows).max(axis=0) + np.finfo(float).tiny  # Squares of huge values overflow.
     earlier = rows[: len(before)]
     centre, spread = earlier.mean(axis=0), earlier.std(axis=0)
@@ -114,23 +117,36 @@ def _filled(rows: Floats) -> Floats:
     return np.take_along_axis(rows, np.maximum.accumulate(sources), axis=0)
 
 
-def _neighbours(rows: Floats, n: int, first: int, span: int) -> Ints:
-    """For each row from `first` on, its neighbour among the rows before its stretch."""
-    places = np.arange(first, len(rows))
-    limits = np.minimum(places - (places - first) % span, n)
-    points = np.column_stack([rows, np.ones(len(rows))]).astype(np.float32)
-    # A product with these ranks the candidates as their squared distances do.
-    candidates = np.vstack([-2 * rows[:n].T, np.square(rows[:n]).sum(axis=1)]).astype(np.float32)
-    found = []
-    for start in range(0, len(places), _ROWS_AT_ONCE):
-        part = slice(start, start + _ROWS_AT_ONCE)
-        low, high = limits[part][[0, -1]]
-        distances = points[first:][part] @ candidates[:, :high]
-        distances[:, low:][np.arange(low, high) >= limits[part, None]] = np.inf
-        for _ in range(_NEIGHBOUR - 1):
-            distances[np.arange(len(distances)), distances.argmin(axis=1)] = np.inf
-        found.append(distances.argmin(axis=1))
-    return np.concatenate(found)
+@kernel
+def third_nearest(columns: Singles, n: int, first: int, span: int) -> Ints:
+    """For each row from `first` on, its neighbour among those before its stretch, and before `n`.
+
+    It is the third nearest, so that one or two odd earlier rows excuse nothing. This is no matrix
+    product, because on a busy machine the threads of BLAS make small ones many times slower.
+    """
+    found = np.empty(columns.shape[1] - first, np.int64)
+    distances = np.empty(n, np.float32)
+    for row in range(first, columns.shape[1]):
+        limit = min(row - (row - first) % span, n)
+        for other in range(limit):
+            distances[other] = 0
+        for column in range(columns.shape[0]):
+            values = columns[column]
+            value = values[row]
+            for other in range(limit):
+                distances[other] += (values[other] - value) * (values[other] - value)
+        nearest = second = third = 0
+        least = middle = most = np.float32(np.inf)
+        for other in range(limit):
+            distance = distances[other]
+            if distance < most:
+                third, most = other, distance
+                if most < middle:
+                    second, third, middle, most = third, second, most, middle
+                if middle < least:
+                    nearest, second, least, middle = second, nearest, middle, least
+        found[row - first] = third
+    return found
 
 
 def _p_value(measures: Floats) -> float:
