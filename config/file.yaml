@@ -10,7 +10,7 @@ monitors:
   - name: checkout
     source:
       type: file
-      path: metrics.csv       # it need not exist yet; a glob or a folder also works
+      path: metrics.csv       # it is awaited if absent; a glob or a folder also works
       follow: true            # wait for more rows, across rotations
     columns:                  # whatever is left unsaid is recognised from the data
       ignore: []              # columns to leave out, such as [request_id]

@@ -16,6 +16,8 @@ _SKIPS_SHOWN = 10
 
 
 class Reading:
+    """Reads a command's FILE by its flags, and prints what was made of it."""
+
     def __init__(self, arguments: Namespace) -> None:
         self.columns = Columns(**given_fields(arguments, Columns))
         self.title = "standard input" if arguments.file == "-" else Path(arguments.file).name

@@ -129,6 +129,8 @@ class Revoked:
 
 
 class Source(Protocol):
+    """Gives batches of rows, each with a position from which reading can resume."""
+
     def open(self, positions: Mapping[str, Position]) -> None:
         """Prepare to read each partition from its stored position, if any. Must not wait."""
 

@@ -19,6 +19,8 @@ class UnreadableFile(InputError):
 
 @dataclass(frozen=True, slots=True)
 class FileFormat:
+    """The user's choices of how a file is written. None means that it is recognised."""
+
     format: str | None = None
     """One of `FORMATS`. `json` covers lines, arrays and the JSON of every known collector."""
     delimiter: str | None = None

@@ -20,6 +20,8 @@ _log = logging.getLogger(__name__)
 
 
 class FileSource:
+    """Reads or follows the files that a path matches, or a pipe."""
+
     def __init__(self, options: FileOptions, columns: Columns) -> None:
         self._options, self._columns = options, columns
         self._input: Follower | _Pipe | None = None

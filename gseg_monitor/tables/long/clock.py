@@ -20,6 +20,8 @@ class ClockWatch:
     skipped: tuple[float | None, float] | None = None
     """The latest long stretch without rows. At first it is all time before the first row."""
     late_points: int = 0
+    late_from: float = 0.0
+    """The time of the first of those points. Times that keep falling are no clock's."""
 
     def note_row(self, before: float, time: float, step: float) -> None:
         if time - before > FEWEST_STEPS_WAITED * step:
@@ -33,6 +35,8 @@ class ClockWatch:
         is_with_peers = peers is not None and abs(time - peers) <= wait
         if is_with_peers and newest - time > _LONGEST_BATCH:
             return True
+        if not self.late_points or time < self.late_from - step:
+            self.late_points, self.late_from = 0, time
         self.late_points += 1
         start, end = self.skipped or (None, -math.inf)
         # Undoing the jump ahead would put this point one step after the newest.

@@ -53,6 +53,8 @@ class _JoinedStream:
 
 
 class Joiner:
+    """Joins records of single series into rows, with one stream for each key."""
+
     def __init__(self, choices: Columns, notify: Callable[[str], None]) -> None:
         self.dated = True
         """Whether the times are seconds since the epoch."""

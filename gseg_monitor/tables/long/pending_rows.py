@@ -99,7 +99,7 @@ class PendingRows:
             self.newest = time
         if time < self._oldest:
             self._oldest, self._awaited = time, None
-        elif series is self._awaited:
+        elif series is self._awaited or self._has_versions:
             self._awaited = None
         while len(series.waiting) > self._pace.steps_waited:
             self._close(self._oldest_row())
@@ -138,6 +138,7 @@ class PendingRows:
             "is_timed": self.is_timed,
             "counts": [self._rows, self._clock.late_points],
             "skipped": self._clock.skipped,
+            "late_from": self._clock.late_from,
             "has_rates": self._has_rates,
             "one_off_labels": {name: tuple(each) for name, each in self.one_off_labels.items()},
             "times": [time if math.isfinite(time) else None for time in times],
@@ -151,7 +152,8 @@ class PendingRows:
         step, recent, lateness, punctual_rows = state["pace"]
         self._pace = Pace(step, tuple(recent), lateness, punctual_rows, state["steps_waited"])
         self.is_timed, (self._rows, late_points) = state["is_timed"], state["counts"]
-        self._clock = ClockWatch(state["skipped"] and tuple(state["skipped"]), late_points)
+        skipped = state["skipped"]
+        self._clock = ClockWatch(skipped and tuple(skipped), late_points, state["late_from"])
         for name, (labels, first_seen) in state["one_off_labels"].items():
             seen = tuple(tuple(map(tuple, each)) for each in first_seen)
             self.one_off_labels[name] = OneOffLabels(tuple(labels), seen)

@@ -100,9 +100,9 @@ class FirstRecords:
         if grouped := [name for name in self._names if sample.is_joined_end_to_end(name)]:
             return [max(grouped, key=sample.distinct)]
         for name in filter(vocabulary.identifies_source, self._names):
-            # Where the input cannot be searched, further entities may follow the first.
-            may_follow = sample.places is None and fold(name) == "entity_id"
-            if sample.is_interleaved(name) or (may_follow and sample.distinct(name) == 1):
+            # In Home Assistant's history, further entities may follow long after the first.
+            has_states = fold(name) == "entity_id" and self._schema.find("state")
+            if has_states or sample.is_interleaved(name):
                 return [name]
         return []
 

@@ -27,7 +27,7 @@ _LATER_ELEMENT = re.compile(r"\[[1-9]\d*\]$")
 
 
 class TableBuilder:
-    """The first records are held back for as long as they leave a column's role in doubt."""
+    """Turns records into tables. The first ones wait until the columns' roles are clear."""
 
     def __init__(self, columns: Columns, state: Mapping[str, Any] | None = None) -> None:
         self.schema = Schema(columns, self.notify)

@@ -1,9 +1,19 @@
 """Kafka's messages and the lines of a file, in any known format, handed to a table builder."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
-from gseg_monitor.tables.formats import decoders, envelopes, line_protocol, otlp
+from gseg_monitor.tables.columns import Columns
+from gseg_monitor.tables.formats import (
+    cloud_answers,
+    collectd,
+    envelopes,
+    line_protocol,
+    otlp,
+    series_lists,
+    telegraf,
+)
 from gseg_monitor.tables.formats.guessing import likely_format
 from gseg_monitor.tables.limits import MAX_NESTING, MAX_RECORD_BYTES
 from gseg_monitor.tables.long.measurement import Measurement
@@ -17,11 +27,30 @@ from gseg_monitor.tables.records.json_records import (
     read_columnwise,
 )
 from gseg_monitor.tables.records.rejections import BadRecord, not_utf8, shown, too_long
-from gseg_monitor.tables.roles.names import default_names
+from gseg_monitor.tables.roles.names import default_names, fold
 from gseg_monitor.tables.table import Key
 
 _CHUNKS = (1024, 128, 16)
 """JSON records are read column-wise, in the largest chunks in which none needs special care."""
+_Decode = Callable[[dict[str, Any]], list[Measurement] | None]
+"""Returns None for a record of another format, and raises `BadRecord` for a bad one of its own."""
+
+
+def _decoders_for(choices: Columns) -> list[tuple[str, _Decode]]:
+    """Each format's name and decoder. Settings that only make sense for plain JSON keep it so."""
+    in_fields = [
+        name for name in (choices.time, *choices.keys) if fold(name or "").startswith("fields.")
+    ]
+    read_otlp = otlp.NAME, partial(otlp.decode, version=choices.version)
+    if choices.text or choices.network or choices.categories or in_fields:
+        return [read_otlp]
+    return [
+        (telegraf.NAME, partial(telegraf.decode, version=choices.version)),
+        read_otlp,
+        (collectd.NAME, collectd.decode),
+        (cloud_answers.NAME, cloud_answers.decode),
+        (series_lists.NAME, series_lists.decode),
+    ]
 
 
 def add_messages(
@@ -43,7 +72,7 @@ def add_messages(
 class _MessageReader:
     def __init__(self, builder: TableBuilder, run: MessageRun) -> None:
         self._builder, self._run = builder, run
-        self._decoders = decoders.for_choices(builder.schema.choices)
+        self._decoders = _decoders_for(builder.schema.choices)
 
     def add_chunks(self, span: range, sizes: Sequence[int]) -> None:
         builder = self._builder

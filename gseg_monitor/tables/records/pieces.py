@@ -22,6 +22,8 @@ class Coded:
 
 
 class Pieces:
+    """Collects the rows of a wide table, and splits them by key."""
+
     def __init__(self, key_columns: Callable[[], Sequence[Column]]) -> None:
         self.rows = 0
         self._key_columns = key_columns

@@ -39,7 +39,7 @@ def _from_version_1(state: Mapping[str, Any]) -> Mapping[str, Any]:
 
 def _from_version_2(state: Mapping[str, Any]) -> Mapping[str, Any]:
     """It had no version column, and its joiner knew nothing of clocks, rates or request ids."""
-    added: dict[str, Any] = {"releases": [], "skipped": None, "has_rates": False}
+    added: dict[str, Any] = {"releases": [], "skipped": None, "late_from": 0.0, "has_rates": False}
     streams = [{**each, **added, "one_off_labels": {}} for each in state["joiner"]["streams"]]
     return {
         **state,

@@ -42,6 +42,8 @@ class Unsettled(Exception):
 
 @dataclass(slots=True, eq=False)
 class Column:
+    """A column's role, and how its cells are spelt."""
+
     name: str
     role: Role = "undecided"
     reason: str = ""

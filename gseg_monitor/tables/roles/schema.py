@@ -42,6 +42,8 @@ _OTHER_TIME = "another time"
 
 
 class Schema:
+    """The columns of one input, each with its role and the spelling of its cells."""
+
     def __init__(self, choices: Columns, notify: Callable[[str], None]) -> None:
         self.choices = choices
         self.columns: dict[str, Column] = {}

@@ -8,8 +8,10 @@ import pytest
 
 from gseg_monitor.errors import InputError
 from gseg_monitor.sources.files.following import follower
+from gseg_monitor.tables.columns import Columns
+from gseg_monitor.tables.table import VERSION
 from tests.sources.files.following.watcher import Watcher
-from tests.sources.files.test_long_files import ORDERS, POINTS, WIDE, as_csv, as_lines
+from tests.sources.files.test_long_files import ORDERS, POINTS, START, WIDE, as_csv, as_lines
 from tests.support.waiting import wait_until
 
 
@@ -49,9 +51,9 @@ def test_a_file_without_numbers_is_a_problem_while_followed_and_else_an_error(tm
     watcher.stop()
 
 
-def resumed(tmp_path, sample, content):
+def resumed(tmp_path, sample, content, columns=None):
     (path := tmp_path / "m.csv").write_text(content)
-    watcher = Watcher(path, restarts=True, follow=False)
+    watcher = Watcher(path, restarts=True, columns=columns, follow=False)
     watcher.positions = {"": orjson.loads(Path(__file__).with_name(sample).read_bytes())}
     return watcher.look()
 
@@ -59,6 +61,17 @@ def resumed(tmp_path, sample, content):
 def test_a_position_of_the_second_version_holds_a_half_joined_row(tmp_path):
     """It was stored after 41 records."""
     assert resumed(tmp_path, "position-v2.json", as_csv(POINTS)).outcome == ({None: WIDE[20:]}, [])
+
+
+def test_a_position_remembers_the_release_and_a_label_that_is_left_out(tmp_path):
+    """It was stored after 41 records."""
+    lines = (
+        f"cpu,v={row // 35},request_id={row} value={row} {START + 60 * row}\n" for row in range(45)
+    )
+    sample = "position-v2-builder-v3.json"
+    table = resumed(tmp_path, sample, "".join(lines), Columns(version="v")).table
+    assert (table.names, table.values[-5:, 0].tolist()) == (("cpu",), [40, 41, 42, 43, 44])
+    assert len(table) < 12 and set(table.categories[VERSION][-5:]) == {"1"}
 
 
 def test_columns_that_the_first_version_settled_keep_their_roles(tmp_path):
