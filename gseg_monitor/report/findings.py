@@ -20,6 +20,7 @@ from gseg_monitor.report.incident_facts import (
 from gseg_monitor.report.series import feature_names
 from gseg_monitor.report.wording import epoch_time
 
+_JOINED_NAMED = 3
 _EXAMPLE_ROWS_OFF = 16
 """The memory of an earlier change may place it so many rows from where its event did."""
 
@@ -110,8 +111,19 @@ def what_happened(event: Event) -> str:
 
 
 def leading_event(events: Sequence[Event]) -> Event:
-    """The event that describes an incident best: the last that raised it, else its end."""
-    return next((event for event in reversed(events) if event.kind == "change"), events[-1])
+    """The event that describes an incident best: the latest on what first made it so severe."""
+    changes = [event for event in events if event.kind == "change"] or [events[-1]]
+    severest = max(changes, key=lambda event: SEVERITIES.index(event.severity))
+    cause = [feature.name for feature in severest.features[:1]]
+    return [e for e in changes if [feature.name for feature in e.features[:1]] == cause][-1]
+
+
+def _all_features(events: Sequence[Event], lead: Event) -> list[Feature]:
+    """The leading event's, then those that only other events name, as they last did."""
+    named = {feature.name for feature in lead.features}
+    changes = (e for e in events if e.kind == "change" and e.is_alert == lead.is_alert)
+    others = {f.name: f for event in changes for f in event.features if f.name not in named}
+    return [*lead.features, *others.values()]
 
 
 def incident_finding(
@@ -120,7 +132,9 @@ def incident_finding(
     """`events` belong to one incident and come oldest first."""
     last, lead = events[-1], leading_event(events)
     stop = last.end_index or last.detected_index + 1
-    silent = is_silence(lead.incident)
+    silent, features = is_silence(lead.incident), _all_features(events, lead)
+    joined = [feature.name for feature in features[len(lead.features) :]]
+    also = f"; also {', '.join(joined[:_JOINED_NAMED])}" if joined else ""
     return Finding(
         key=lead.key,
         tone=last.severity,
@@ -129,10 +143,10 @@ def incident_finding(
         shaded=(last.change_index, stop),
         strength=max(-lead.log10_p, _contrast(close_up, last) if close_up else 0),
         facts=incident_facts(events, lead, is_open),
-        features=() if silent else lead.features,
+        features=() if silent else features,
         close_up=close_up,
         state=incident_state(last, is_open),
-        summary=lead.summary if silent else what_happened(lead),
+        summary=lead.summary if silent else what_happened(lead) + also,
         reason=incident_reason(events, lead),
         compared=("Usually", "This time") if is_shortfall(lead) else ("Before", "After"),
         events=events,

@@ -34,6 +34,14 @@ def test_an_escalation_shows_the_features_that_it_blames():
     assert finding.close_up.series("b")[1][0] == -400
 
 
+def test_a_feature_that_joins_is_added_and_does_not_take_the_headline():
+    events = [event(500), event(650, name="b")]
+    (finding,) = record(counting(900), events, batch=100).finish()[1]
+    assert finding.headline == "a rose from 10 to 15; also b"
+    assert [feature.name for feature in finding.features] == ["a", "b"]
+    assert not np.isnan([finding.close_up.series(name)[1] for name in "ab"]).any()
+
+
 def test_the_most_severe_incidents_are_kept_when_there_are_too_many():
     events = [event(10 + 2 * i, incident=str(i), severity="info") for i in range(1_100)]
     events[3] = event(16, incident="grave", severity="critical", log10_p=-3.0)

@@ -3,7 +3,7 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -81,6 +81,8 @@ class _FollowedIncident:
     event: Event
     """Its latest."""
     taken_to: int
+    moved: list[str] = field(default_factory=list)
+    """What its events have named. A later one may name only a feature that has joined."""
 
 
 class ExcerptTaker:
@@ -169,7 +171,9 @@ class ExcerptTaker:
 
     def _follow(self, event: Event) -> None:
         first = _FollowedIncident(event, event.change_index - ROWS_BEFORE)
-        self._followed.setdefault(event.incident, first).event = event
+        followed = self._followed.setdefault(event.incident, first)
+        followed.event = event
+        followed.moved = list(dict.fromkeys([*followed.moved, *moved_names(event.features)]))
 
     def _excerpt(self, monitor: Monitor, event: Event, rows: range, extends_chart: bool) -> Excerpt:
         """Those of `rows` that the monitor still has, with the columns that moved most first."""
@@ -177,7 +181,11 @@ class ExcerptTaker:
         table = monitor.recent(max(min(end - rows.start, 2 * ROWS), 0))
         first, levels = end - len(table), self._latest_levels(len(table))
         wanted = slice(max(rows.stop - first, 0))
-        names = list(dict.fromkeys([*moved_names(event.features), *table.names]))[:COLUMNS]
+        followed = self._followed.get(event.incident)
+        earlier = followed.moved if followed else []
+        names = list(dict.fromkeys([*earlier, *moved_names(event.features), *table.names]))[
+            :COLUMNS
+        ]
         table = named_columns(table.take(wanted), names)
         ranges = expected_ranges(monitor, table)
         return Excerpt(event, first, beside(table, ranges), levels[wanted], extends_chart)

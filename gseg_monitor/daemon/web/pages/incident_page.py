@@ -19,7 +19,13 @@ from gseg_monitor.report.findings import (
     situation_of,
 )
 from gseg_monitor.report.overview import IncidentRecord
-from gseg_monitor.report.series import draw_all, draw_levels, draw_scores, extend_chart
+from gseg_monitor.report.series import (
+    draw_all,
+    draw_levels,
+    draw_scores,
+    extend_chart,
+    named_columns,
+)
 from gseg_monitor.report.wording import counted, duration
 
 _WORTH_A_CLOSE_UP = 4
@@ -31,9 +37,19 @@ _READINGS_SHOWN = 3
 
 
 def incident_page(console: Console, record: IncidentRecord) -> str:
-    first = record.events[0]
+    first, last = record.events[0], record.events[-1]
     row = console.stream_row(first.monitor, first.key)
     latest = latest_rows(console.live_stream(first.monitor, first.key))
+    if (
+        latest
+        and not last.is_alert
+        and not last.ending
+        and last.detected_index > latest.first_index
+    ):
+        # A change that is muted, as by planned work, goes on all the same.
+        shown = record.rows.names if record.rows else latest.rows.names
+        rows = named_columns(latest.rows, [name for name in shown if name in latest.rows.names])
+        record = replace(record, up_to_now=replace(latest, rows=rows))
     whole, idle = whole_chart(record), console.idle_seconds(row)
     finding = incident_finding(record.events, whole, is_open=record.is_open)
     if whole is None and latest and record.is_open:  # A silence has no rows of its own.
