@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -37,6 +37,16 @@ def leading(sizes: Floats) -> list[int]:
     first, *others = np.argsort(-sizes, kind="stable")[:_MOST_FEATURES].tolist()
     least = max(_CLEAR_SIZE, math.sqrt(sizes[first]))
     return [first, *(column for column in others if sizes[column] >= least)]
+
+
+def notable(features: Iterable[Feature]) -> tuple[Feature, ...]:
+    """Where the first has left its usual range, those that stayed within theirs are left out."""
+
+    def is_usual(feature: Feature) -> bool:
+        return feature.usual is not None and feature.usual[0] <= feature.after <= feature.usual[1]
+
+    first, *others = features
+    return first, *(each for each in others if is_usual(first) or not is_usual(each))
 
 
 def moved(name: str, before: Floats, after: Floats) -> Feature:

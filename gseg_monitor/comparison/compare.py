@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gseg_monitor.common.arrays import Floats
-from gseg_monitor.comparison.columns import leading, matrices, moved
+from gseg_monitor.comparison.columns import leading, matrices, moved, notable
 from gseg_monitor.comparison.origins import ChangeOnset, origin_first, transition_rows
 from gseg_monitor.comparison.results import ALPHA, NO_CHANGE, Comparison, K, discoveries, in_words
 from gseg_monitor.comparison.two_sample import FEWEST_AFTER, FEWEST_BEFORE, ROWS_BEFORE, departure
@@ -137,7 +137,7 @@ class _Test:
         columns, start = leading(found.sizes), n - found.level_rows
         first, completed = transition_rows(self._rows[start:, columns[0]], found.level_rows)
         old, new = slice(start, n + min(first, 0)), slice(n + completed, None)
-        features = tuple(self._feature(column, old, new) for column in columns)
+        features = notable(self._feature(column, old, new) for column in columns)
         time, period = None, (float(first), float(completed))
         if whole.times is not None:
             time = event_time(float(whole.times[n + first]), whole.dated)

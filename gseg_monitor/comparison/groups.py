@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from gseg_monitor.common.arrays import Flags, Floats, Ints
-from gseg_monitor.comparison.columns import leading, matrices, moved
+from gseg_monitor.comparison.columns import leading, matrices, moved, notable
 from gseg_monitor.comparison.results import ALPHA, Comparison, K, discoveries
 from gseg_monitor.comparison.two_sample import FEWEST_AFTER, FEWEST_BEFORE, ROWS_BEFORE, departure
 from gseg_monitor.monitor.diagnosis.summary import told_apart
@@ -115,7 +115,7 @@ class _Groups:
             sizes[linked] = np.maximum(sizes[linked], found.sizes)
             p_value = 2 * min(p_value, found.p_value)
         rows = np.vstack(others)
-        features = tuple(
+        features = notable(
             Feature(self._names[c], float(counts[1][c] > 0), float(counts[0][c] > 0), "presence")
             if one_sided[c]
             else moved(self._names[c], _or(rows[:, c], typical[:, c]), own[:, c])

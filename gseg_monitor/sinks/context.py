@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from urllib.parse import quote, urlencode
 
-from gseg_monitor.common.event_words import is_silence
 from gseg_monitor.monitor.events import Event
 
 _GRAPH_MARGIN = timedelta(hours=1)
@@ -15,6 +14,8 @@ _GRAPH_MARGIN = timedelta(hours=1)
 
 @dataclass(frozen=True, slots=True)
 class MonitorContext:
+    """One monitor's labels, runbook and queries."""
+
     labels: Mapping[str, str] = field(default_factory=dict)
     runbook_url: str | None = None
     queries: Mapping[str, str] = field(default_factory=dict)
@@ -55,11 +56,3 @@ def leading_feature(event: Event) -> dict[str, str]:
     if not event.features:
         return {}
     return {"feature": event.features[0].name, "direction": event.features[0].direction}
-
-
-def alertmanager_labels(
-    event: Event, context: MonitorContext, sink_labels: Mapping[str, str]
-) -> dict[str, str]:
-    """The labels that an alert is given when it opens. The more specific setting wins."""
-    name = "GsegSilence" if is_silence(event.incident) else "GsegChange"
-    return {"alertname": name, **leading_feature(event), **sink_labels, **context.labels}

@@ -4,16 +4,18 @@ from collections.abc import Sequence
 
 from gseg_monitor.common.event_words import outcome_words
 from gseg_monitor.sinks.sink import GroupMember, Notice
-from gseg_monitor.sinks.wording import NAME_BYTES, one_line
+from gseg_monitor.sinks.wording import NAME_BYTES, likeliest_origin, one_line, stream_name
 
 
 def group_headline(notice: Notice, limit: int) -> str:
     """Such as `checkout: 50 incidents (48 open, 2 recovered) on web-1, web-2 and 48 more`."""
     states = ", ".join(f"{len(members):,} {state}" for state, members in _by_state(notice).items())
-    monitor = one_line(notice.event.monitor, NAME_BYTES)
-    text = f"{monitor}: {len(notice.members):,} incidents ({states})"
+    monitors = ", ".join(dict.fromkeys(member.event.monitor for member in notice.members))
+    text = f"{one_line(monitors, NAME_BYTES)}: {len(notice.members):,} incidents ({states})"
+    if origin := likeliest_origin(notice):
+        text += f", likeliest origin {origin[0]},"
     keys = _listing(notice.members, limit - len(text.encode()) - len(" on "))
-    return one_line(f"{text} on {keys}" if keys else text, limit)
+    return one_line(f"{text} on {keys}" if keys else text.rstrip(","), limit)
 
 
 def group_lines(notice: Notice, limit: int) -> list[str]:
@@ -26,6 +28,8 @@ def group_lines(notice: Notice, limit: int) -> list[str]:
 
 
 def group_keys(members: Sequence[GroupMember]) -> list[str]:
+    if len({member.event.monitor for member in members}) > 1:
+        return list(dict.fromkeys(stream_name(member.event) for member in members))
     keys = dict.fromkeys(member.event.key for member in members)
     return [one_line(key, NAME_BYTES) for key in keys if key is not None]
 

@@ -7,7 +7,7 @@ from hashlib import sha256
 
 from gseg_monitor.errors import InputError
 from gseg_monitor.monitor.events import SEVERITIES, Event
-from gseg_monitor.sinks.options import AlertmanagerOptions, SinkOptions
+from gseg_monitor.sinks.descriptor import SinkDescriptor
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,7 +16,7 @@ class Route:
 
     name: str
     """The same after a restart or a reload, and free of secrets."""
-    options: SinkOptions
+    options: SinkDescriptor
 
     def accepts(self, event: Event, historical: bool) -> bool:
         options = self.options
@@ -27,21 +27,15 @@ class Route:
         )
 
 
-def routes_of(sinks: Sequence[SinkOptions]) -> list[Route]:
+def routes_of(sinks: Sequence[SinkDescriptor]) -> list[Route]:
     return [
         Route(name if number == 1 else f"{name}/{number}", instance)
         for name, options in zip(_names(sinks), sinks, strict=True)
-        for number, instance in enumerate(_instances(options), start=1)
+        for number, instance in enumerate(options.instances(), start=1)
     ]
 
 
-def _instances(options: SinkOptions) -> list[SinkOptions]:
-    if isinstance(options, AlertmanagerOptions):
-        return [options.model_copy(update={"urls": [url]}) for url in options.urls]
-    return [options]
-
-
-def _names(sinks: Sequence[SinkOptions]) -> list[str]:
+def _names(sinks: Sequence[SinkDescriptor]) -> list[str]:
     """A sink alone of its type is named by it, so that its queue outlives a corrected URL."""
     taken = Counter(options.name for options in sinks if options.name)
     for name, uses in taken.items():
@@ -49,7 +43,7 @@ def _names(sinks: Sequence[SinkOptions]) -> list[str]:
             raise InputError(f"{uses} sinks are named {name!r}")
     unnamed = Counter(options.type for options in sinks if not options.name)
 
-    def invent(options: SinkOptions) -> str:
+    def invent(options: SinkDescriptor) -> str:
         name = options.type
         if unnamed[name] > 1 or name in taken:
             name += "-" + sha256(options.destination.encode(errors="replace")).hexdigest()[:6]

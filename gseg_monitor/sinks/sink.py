@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 from gseg_monitor.common.event_words import Outcome
 from gseg_monitor.monitor.events import Event
@@ -20,7 +20,7 @@ class Alert:
     replaces: str | None = None
     """The lower severity under which it fired until now."""
     labels: Mapping[str, str] = field(default_factory=dict)
-    """Alertmanager knows an alert by its labels, so these stay as they were when it opened."""
+    """A destination may know an alert by its labels, so these stay as they were when it opened."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +33,7 @@ class GroupMember:
 
 @dataclass(frozen=True, slots=True)
 class AlertGroup:
-    """Incidents of one monitor that share a notification."""
+    """Incidents of one situation that share a notification."""
 
     id: str
     members: Sequence[GroupMember]
@@ -48,7 +48,7 @@ class Notice:
     event: Event
     now: float
     link: str | None = None
-    """The incident on the status page."""
+    """The incident's page, on which it can be marked as useless or real."""
     alert: Alert | None = None
     """Given to the sinks whose alerts stay open, and with every group."""
     test: bool = False
@@ -74,7 +74,7 @@ class Notice:
 
     @property
     def links(self) -> dict[str, str]:
-        chart = {"Chart of the incident": self.link} if self.link else {}
+        chart = {"See the incident, or mark it": self.link} if self.link else {}
         return chart | self.context.links(self.event)
 
 
@@ -87,10 +87,11 @@ def outcome_of(event: Event, is_over: bool) -> Outcome | None:
 
 
 class Sink(Protocol):
-    """One thread makes every call. A constructor does no I/O."""
+    """One thread makes every call."""
 
-    batch_size: ClassVar[int]
-    """The most notices that one `send` takes."""
+    @property
+    def batch_size(self) -> int:
+        """The most notices that one `send` takes."""
 
     def send(self, notices: Sequence[Notice], timeout: float) -> None:
         """Try once, and return only when the destination has every notice.

@@ -10,15 +10,14 @@ from uuid import uuid4
 from gseg_monitor.common.failures import Refused, Unavailable
 from gseg_monitor.monitor.events import Event, Feature
 from gseg_monitor.network.background import in_background
-from gseg_monitor.sinks.build import build_sink
-from gseg_monitor.sinks.context import NO_CONTEXT, MonitorContext, alertmanager_labels
-from gseg_monitor.sinks.options import AlertmanagerOptions, PagerOptions, SinkOptions
+from gseg_monitor.sinks.context import NO_CONTEXT, MonitorContext
+from gseg_monitor.sinks.descriptor import SinkDescriptor
 from gseg_monitor.sinks.routes import routes_of
 from gseg_monitor.sinks.sink import Alert, Notice
 
 
 def send_test_alert(
-    sinks: Sequence[SinkOptions],
+    sinks: Sequence[SinkDescriptor],
     status_url: str | None,
     contexts: Mapping[str, MonitorContext] | None = None,
 ) -> list[tuple[str, str | None]]:
@@ -32,9 +31,9 @@ def send_test_alert(
 
 
 def _try(
-    options: SinkOptions, notice: Notice, contexts: Mapping[str, MonitorContext]
+    options: SinkDescriptor, notice: Notice, contexts: Mapping[str, MonitorContext]
 ) -> str | None:
-    sink = build_sink(options)
+    sink = options.build()
     try:
         for each in _notices(options, notice, contexts):
             sink.send([each], options.timeout)
@@ -46,7 +45,7 @@ def _try(
 
 
 def _notices(
-    options: SinkOptions, notice: Notice, contexts: Mapping[str, MonitorContext]
+    options: SinkDescriptor, notice: Notice, contexts: Mapping[str, MonitorContext]
 ) -> list[Notice]:
     """The alert takes the way that a real one would, and is not left open."""
     event = notice.event
@@ -56,12 +55,13 @@ def _notices(
         event = replace(event, monitor=options.monitors[0])
     context = contexts.get(event.monitor) or next(iter(contexts.values()), NO_CONTEXT)
     notice = replace(notice, event=event, context=context)
-    if not isinstance(options, PagerOptions):
+    paging = options.paging
+    if paging is None or not paging.keeps_open:
         return [notice]
-    alert = Alert(notice.now, notice.now + options.min_firing)
-    if isinstance(options, AlertmanagerOptions):  # It ends the alert itself, at `ends_at`.
-        labels = alertmanager_labels(event, context, options.labels)
-        return [replace(notice, alert=replace(alert, labels=labels))]
+    labels = options.alert_labels(event, context)
+    alert = Alert(notice.now, notice.now + paging.min_firing, labels=labels)
+    if paging.resend_every:  # It ends the alert itself.
+        return [replace(notice, alert=alert)]
     ended = replace(event, kind="interval", end_index=0, end_time=event.change_time)
     return [
         replace(notice, alert=alert),

@@ -10,6 +10,7 @@ from gseg_monitor.common.event_words import REASONS, outcome_words
 from gseg_monitor.monitor.events import Event, Feature, Time
 from gseg_monitor.sinks.context import leading_feature
 from gseg_monitor.sinks.sink import Notice
+from gseg_monitor.situations.onsets import evidence, first_onsets, seconds_or_row
 
 NAME_BYTES = 120
 _FEATURES_SHOWN = 5
@@ -62,9 +63,29 @@ def routing_labels(notice: Notice) -> dict[str, str]:
     return {name: one_line(value, NAME_BYTES) for name, value in labels.items()}
 
 
-def details(event: Event) -> list[str]:
-    """Short lines that say when, what moved and why it was reported."""
+def likeliest_origin(notice: Notice) -> tuple[str, str] | None:
+    """Its name and the evidence, where the situation has several streams."""
+    events = [member.event for member in notice.members if member.event.origin_evidence]
+    if not events:
+        return None
+    newest = max(events, key=lambda each: seconds_or_row(each.detected_time, each.detected_index))
+    # An event counts only the streams that alerted before it, and a sink may not take them all.
+    streams = first_onsets(member.event for member in notice.members)
+    words = evidence(streams) if streams[0].name == newest.origin else None
+    return (
+        one_line(newest.origin or "", NAME_BYTES),
+        one_line(words or newest.origin_evidence or "", 4 * NAME_BYTES),
+    )
+
+
+def details(notice: Notice) -> list[str]:
+    """Short lines that say when, what moved, what came before and why it was reported."""
+    event = notice.event
     lines = [_timing(event), *map(_move, event.features[:_FEATURES_SHOWN])]
+    if event.deploy:
+        lines.append(f"After deploy: {one_line(event.deploy, NAME_BYTES)}")
+    if origin := likeliest_origin(notice):
+        lines.append(f"Likeliest origin: {origin[1]}")
     if why := REASONS.get(event.reason or ""):
         lines.append(f"Why: {why}")
     return lines

@@ -1,6 +1,6 @@
 """When and how an alert began, and what the order of several onsets says about their origin."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -64,6 +64,14 @@ def seconds_or_row(time: Time | None, index: int) -> float:
     if isinstance(time, str):
         return datetime.fromisoformat(time).timestamp()
     return float(index if time is None else time)
+
+
+def first_onsets(events: Iterable[Event]) -> list[Onset]:
+    """Each stream's earliest, the likeliest origin first."""
+    firsts: dict[tuple[str, str | None], Onset] = {}
+    for onset in sorted(map(Onset.of, events), key=lambda each: each.precedence):
+        firsts.setdefault((onset.monitor, onset.key), onset)
+    return list(firsts.values())
 
 
 def evidence(onsets: Sequence[Onset]) -> str | None:

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from pydantic import TypeAdapter
 
-from gseg_monitor.daemon.configuration.sections import AnySink
 from gseg_monitor.daemon.state.records import Place, Routed
 from gseg_monitor.daemon.state.store import Findings
 from gseg_monitor.monitor.events import Event, Feature
 from gseg_monitor.sinks.context import NO_CONTEXT, MonitorContext
 from gseg_monitor.sinks.delivery.worker import DeliveryWorker, SinkHealth
+from gseg_monitor.sinks.registry import AnySink
 from gseg_monitor.sinks.routes import routes_of
 
 START = 1_800_000_000.0

@@ -3,8 +3,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gseg_monitor.monitor.events import Feature
+from gseg_monitor.sinks.sink import Notice
 from gseg_monitor.sinks.wording import details, one_line
 from tests.sinks.rig import change, ending
+
+
+def lines(event):
+    return details(Notice(event, 0.0))
 
 
 @given(st.text(st.characters()), st.integers(4, 40))
@@ -23,7 +28,7 @@ def test_details_name_the_aspect_and_keep_close_numbers_apart():
         Feature("cpu", 0.5, 2.0, "spread"),
         Feature("cpu", 0.9, -0.1, "relation", "load"),
     )
-    assert details(change(features=features))[1:5] == [
+    assert lines(change(features=features))[1:5] == [
         "bytes: 1,000,000 → 1,000,400",
         "ratio: 1.00001 → 1.00004",
         "cpu spread: 0.5 → 2",
@@ -41,17 +46,25 @@ def test_details_name_the_aspect_and_keep_close_numbers_apart():
     ],
 )
 def test_durations_are_in_minutes_and_hours(end_time, lasted):
-    assert details(ending(end_time=end_time))[0].endswith(f", after {lasted}")
+    assert lines(ending(end_time=end_time))[0].endswith(f", after {lasted}")
 
 
 def test_details_give_the_usual_range_and_the_reason():
     feature = Feature("cpu", 100.0, 300.0, usual=(90.0, 110.0))
-    assert details(change(features=(feature,), reason="unusual_time"))[1:] == [
+    assert lines(change(features=(feature,), reason="unusual_time"))[1:] == [
         "cpu: 100 → 300 (usually 90 to 110)",
         "Why: this stream does not behave like this at this time of day",
     ]
 
 
 def test_details_fall_back_on_plain_times_and_then_on_rows():
-    assert details(ending(change_time=80.0, end_time=95.5))[0] == "Began at 80, ended at 95.5"
-    assert details(change(change_time=None, change_index=1200))[0] == "Began at row 1,200"
+    assert lines(ending(change_time=80.0, end_time=95.5))[0] == "Began at 80, ended at 95.5"
+    assert lines(change(change_time=None, change_index=1200))[0] == "Began at row 1,200"
+
+
+def test_details_give_the_deploy_and_the_likeliest_origin_as_text():
+    event = change(deploy="v2\nfake", origin="db", origin_evidence="db moved first, before web-1")
+    assert lines(event)[2:] == [
+        "After deploy: v2\\nfake",
+        "Likeliest origin: db moved first, before web-1",
+    ]

@@ -17,7 +17,7 @@ def alert(key, began, delay=2, step=60, **fields):
         "change_time": event_time(START + step * began, True),
         "detected_time": event_time(START + step * (began + delay), True),
     }
-    return change(f"{fields.get('monitor')}-{key}-{began}", key=key, **times | fields)
+    return change(f"{fields.get('monitor', 'checkout')}-{key}-{began}", key=key, **times | fields)
 
 
 def ended(event):

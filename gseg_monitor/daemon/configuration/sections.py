@@ -17,34 +17,13 @@ from gseg_monitor.daemon.configuration.web import WebOptions
 from gseg_monitor.daemon.configuration.yaml_file import KeyPath
 from gseg_monitor.errors import InputError, suggestion
 from gseg_monitor.monitor.settings import Settings
-from gseg_monitor.sinks.kafka_options import KafkaSinkOptions
-from gseg_monitor.sinks.options import (
-    AlertmanagerOptions,
-    GrafanaOptions,
-    JsonlOptions,
-    MonitorLabelName,
-    PagerDutyOptions,
-    SlackOptions,
-    StdoutOptions,
-    WebhookOptions,
-)
+from gseg_monitor.sinks.descriptor import MonitorLabelName
+from gseg_monitor.sinks.registry import AnySink
 from gseg_monitor.sinks.routes import routes_of
 from gseg_monitor.sources.registry import AnySource
 from gseg_monitor.tables.columns import Columns
 
 MAX_METRIC_KEYS = 100
-
-AnySink = Annotated[
-    StdoutOptions
-    | JsonlOptions
-    | WebhookOptions
-    | AlertmanagerOptions
-    | SlackOptions
-    | PagerDutyOptions
-    | GrafanaOptions
-    | KafkaSinkOptions,
-    Field(discriminator="type"),
-]
 
 
 class WrongValue(InputError):

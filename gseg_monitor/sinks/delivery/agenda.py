@@ -10,7 +10,6 @@ from gseg_monitor.sinks.delivery.grouping import Grouping
 from gseg_monitor.sinks.delivery.lifecycle import Lifecycle
 from gseg_monitor.sinks.delivery.outbox import FollowUp, Outbox
 from gseg_monitor.sinks.delivery.steps import Step
-from gseg_monitor.sinks.options import PagerDutyOptions, PagerOptions, SlackOptions
 from gseg_monitor.sinks.routes import Route
 
 _FAILURES_TO_DEFER = 3
@@ -30,12 +29,11 @@ class Agenda:
         self._name = route.name
         self._outbox = outbox
         self._batch_size = batch_size
-        options = route.options
-        pages = options if isinstance(options, PagerOptions) else None
-        groups = options if isinstance(options, PagerDutyOptions | SlackOptions) else None
-        self._lifecycle = Lifecycle(pages, contexts) if pages else None
-        self._grouping = Grouping(route.name, groups, outbox) if groups else None
-        self._group_wait = groups.group_wait if groups else 0.0
+        paging = route.options.paging
+        keeps_open = paging is not None and paging.keeps_open
+        self._lifecycle = Lifecycle(route.options, contexts) if keeps_open else None
+        self._grouping = Grouping(route.name, paging, outbox) if paging else None
+        self._group_wait = paging.group_wait if paging else 0.0
         self._failures: Counter[str] = Counter()
 
     def next_steps(self, now: float) -> list[Step]:

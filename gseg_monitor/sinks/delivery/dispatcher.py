@@ -9,7 +9,7 @@ from gseg_monitor.monitor.events import Event
 from gseg_monitor.sinks.context import MonitorContext
 from gseg_monitor.sinks.delivery.outbox import Outbox
 from gseg_monitor.sinks.delivery.worker import DeliveryWorker, SinkHealth
-from gseg_monitor.sinks.options import SinkOptions
+from gseg_monitor.sinks.descriptor import SinkDescriptor
 from gseg_monitor.sinks.routes import Route, routes_of
 
 _CLOSING_SECONDS = 2.0
@@ -18,6 +18,8 @@ _LONGEST_PAUSE = 5.0
 
 
 class Dispatcher:
+    """Says which sinks an event is for, and delivers what the outbox holds for them."""
+
     def __init__(self, outbox: Outbox, only: Container[str] | None = None) -> None:
         """With `only`, it serves no other queues than those named."""
         self._outbox = outbox
@@ -27,7 +29,7 @@ class Dispatcher:
 
     def configure(
         self,
-        sinks: Sequence[SinkOptions],
+        sinks: Sequence[SinkDescriptor],
         status_url: str | None,
         contexts: Mapping[str, MonitorContext] | None = None,
     ) -> None:

@@ -1,4 +1,4 @@
-"""One notification for all the incidents that a monitor has open together.
+"""One notification for all the incidents of a situation.
 
 Events stay in the queue until the first has waited for `group_wait`, and then go as one. Each
 incident of a group is a follow-up whose note names the group. Nothing else is stored, so a group
@@ -12,8 +12,9 @@ from gseg_monitor.common.event_words import is_silence
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.sinks.delivery.outbox import FollowUp, Outbox
 from gseg_monitor.sinks.delivery.steps import AlertNote, Step, is_late_ending, is_outdated, rank
-from gseg_monitor.sinks.options import PagerDutyOptions, SlackOptions
+from gseg_monitor.sinks.descriptor import Paging
 from gseg_monitor.sinks.sink import Alert, AlertGroup, GroupMember, outcome_of
+from gseg_monitor.situations.onsets import Onset
 
 _MOST_EVENTS_AT_ONCE = 10_000
 _ALL = 2**62
@@ -35,13 +36,13 @@ class _Incident:
 class Grouping:
     """Without `group_wait` it starts no group, but still sees the open ones to their end."""
 
-    def __init__(self, sink: str, options: PagerDutyOptions | SlackOptions, outbox: Outbox) -> None:
+    def __init__(self, sink: str, paging: Paging, outbox: Outbox) -> None:
         self._sink = sink
         self._outbox = outbox
-        self._enabled = options.group_wait > 0
-        self._hold = options.hold
+        self._enabled = paging.group_wait > 0
+        self._hold = paging.hold
         # A pager must be triggered before it is resolved. A chat can be told both at once.
-        self._min_firing = options.min_firing if isinstance(options, PagerDutyOptions) else None
+        self._min_firing = paging.min_firing if paging.keeps_open else None
 
     def takes(self, entry: Event | FollowUp) -> bool:
         if follow_up := self._follow_up(entry):
@@ -101,9 +102,9 @@ class Grouping:
         return self._outbox.follow_up(self._sink, entry.incident)
 
 
-def _topic(event: Event) -> tuple[str, bool]:
-    """Missing data is another kind of trouble than a change, and gets a group of its own."""
-    return event.monitor, is_silence(event.incident)
+def _topic(event: Event) -> str | tuple[str, bool]:
+    """Alerts about missing data have no situation. A monitor's share a group of their own."""
+    return event.situation or (event.monitor, is_silence(event.incident))
 
 
 def _group_of(event: Event, stored: dict[str, tuple[FollowUp, AlertNote]], now: float) -> str:
@@ -119,12 +120,13 @@ def _group_of(event: Event, stored: dict[str, tuple[FollowUp, AlertNote]], now: 
 
 
 def _listed(incidents: dict[str, _Incident], now: float) -> list[GroupMember]:
-    """Open incidents come first, and among them the most severe."""
+    """Open incidents come first, among them the most severe, and then the earliest."""
     members = [
         GroupMember(each.event, outcome_of(each.event, each.ends_at <= now))
         for each in incidents.values()
     ]
-    return sorted(members, key=lambda m: (bool(m.outcome), -rank(m.event), m.event.key or ""))
+    members.sort(key=lambda m: (Onset.of(m.event).precedence, m.event.key or ""))
+    return sorted(members, key=lambda m: (bool(m.outcome), -rank(m.event)))
 
 
 def _follow_ups(

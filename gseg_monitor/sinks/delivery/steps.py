@@ -57,7 +57,8 @@ def is_outdated(event: Event, delivered: Event) -> bool:
     """Whether a later event of the incident got there first, as when a refused one is resent."""
     if event.kind == "interval":
         return False
-    return delivered.kind == "interval" or rank(event) < rank(delivered)
+    order, latest = ((rank(each), each.detected_index) for each in (event, delivered))
+    return delivered.kind == "interval" or order < latest
 
 
 def is_late_ending(event: Event) -> bool:

@@ -1,6 +1,7 @@
 """Delivers one sink's queue, an attempt at a time. It never waits: it says how long to."""
 
 import logging
+import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,11 +11,9 @@ from urllib.parse import quote
 
 from gseg_monitor.common.failures import Refused, Unavailable
 from gseg_monitor.network.backoff import Backoff
-from gseg_monitor.sinks.build import build_sink
 from gseg_monitor.sinks.context import NO_CONTEXT, MonitorContext
 from gseg_monitor.sinks.delivery.agenda import Agenda
 from gseg_monitor.sinks.delivery.outbox import Outbox
-from gseg_monitor.sinks.delivery.rate_limit import RateLimit
 from gseg_monitor.sinks.delivery.steps import Step
 from gseg_monitor.sinks.routes import Route
 from gseg_monitor.sinks.sink import Notice
@@ -46,7 +45,25 @@ class SinkHealth:
     """Why the last attempt failed, if it did."""
 
 
+class _RateLimit:
+    """A token bucket, kept as the moment at which it will be full again."""
+
+    def __init__(self, per_minute: float, burst: int) -> None:
+        self._gap = 60 / per_minute if per_minute else 0.0
+        self._burst = burst
+        self._full_at = -math.inf
+
+    @property
+    def until(self) -> float:
+        return self._full_at - (self._burst - 1) * self._gap
+
+    def spend(self, now: float) -> None:
+        self._full_at = max(self._full_at, now) + self._gap
+
+
 class DeliveryWorker:
+    """Takes one route's events from the outbox to its sink, with retries and a rate limit."""
+
     def __init__(
         self,
         route: Route,
@@ -64,10 +81,10 @@ class DeliveryWorker:
         self._status_url = status_url
         self._contexts = contexts
         self._clock = clock
-        self._sink = build_sink(options)
+        self._sink = options.build()
         self._agenda = Agenda(route, outbox, self._sink.batch_size, contexts)
         self._backoff = Backoff(options.max_backoff)
-        self._rate = RateLimit(options.per_minute, options.burst)
+        self._rate = _RateLimit(options.per_minute, options.burst)
         self._unrecorded: Callable[[], None] | None = None
         self._throttled = False
         self._idle = False
@@ -149,8 +166,6 @@ class DeliveryWorker:
 
     def _recover(self) -> None:
         self._backoff.succeed()
-        if self._health.problem:
-            log.info("sink %s works again", self._name)
         self._health.problem = None
 
     def _refuse(self, steps: list[Step], reason: str) -> None:
@@ -180,8 +195,6 @@ class DeliveryWorker:
 
     def _note_failure(self, reason: str) -> None:
         self._health.failures += 1
-        if reason != self._health.problem:
-            log.warning("sink %s failed, and will be tried again: %s", self._name, reason)
         self._health.problem = reason
 
     def _record(self) -> None:

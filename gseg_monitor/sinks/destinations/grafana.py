@@ -8,15 +8,16 @@ import html
 import time
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
+from typing import Annotated, Any, ClassVar, Literal
 
 import orjson
+from pydantic import Field
 
 from gseg_monitor.common.failures import Refused
+from gseg_monitor.common.options import Name, SecretUrl
 from gseg_monitor.monitor.events import Time
-from gseg_monitor.sinks.destinations.http import HttpSink
-from gseg_monitor.sinks.options import GrafanaOptions
-from gseg_monitor.sinks.sink import Notice
+from gseg_monitor.sinks.destinations.http import HttpDescriptor, HttpSink, without_credentials
+from gseg_monitor.sinks.sink import Notice, Sink
 from gseg_monitor.sinks.wording import details, headline, how_it_ended, one_line, routing_labels
 
 _PATH = "/api/annotations"
@@ -26,10 +27,34 @@ _ALL_TAGS_LIMIT = 500
 _IDS_KEPT = 10_000
 
 
+class GrafanaDescriptor(HttpDescriptor):
+    """An annotation for each incident."""
+
+    notifies: ClassVar[bool] = False
+
+    type: Literal["grafana"]
+    """The kind of sink."""
+    url: SecretUrl
+    """Grafana's address, without `/api`."""
+    dashboard_uid: Name | None = None
+    """The one dashboard to annotate. By default, annotations belong to the organisation."""
+    tags: list[Annotated[str, Field(min_length=1, max_length=40)]] = Field([], max_length=4)
+    """More tags for every annotation."""
+    per_minute: Annotated[float, Field(ge=0)] = 600
+    """The most events a minute, or 0 for no limit. The rest wait in the queue."""
+
+    @property
+    def destination(self) -> str:
+        return f"{without_credentials(self.url)} {self.dashboard_uid}"
+
+    def build(self) -> Sink:
+        return GrafanaSink(self)
+
+
 class GrafanaSink(HttpSink):
     batch_size = 1
 
-    def __init__(self, options: GrafanaOptions) -> None:
+    def __init__(self, options: GrafanaDescriptor) -> None:
         super().__init__(options, options.url)
         self._options = options
         self._ids: dict[str, int] = {}
@@ -111,7 +136,7 @@ def _tag(name: str, value: str) -> str:
 
 def _text(notice: Notice) -> str:
     """Grafana shows the text as HTML."""
-    lines = [headline(notice.event, _TEXT_LIMIT), how_it_ended(notice), *details(notice.event)]
+    lines = [headline(notice.event, _TEXT_LIMIT), how_it_ended(notice), *details(notice)]
     links = [f'<a href="{html.escape(url)}">{text}</a>' for text, url in notice.links.items()]
     return "<br>".join([*map(html.escape, filter(None, lines)), *links])
 

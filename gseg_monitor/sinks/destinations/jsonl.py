@@ -3,17 +3,36 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
 from gseg_monitor.common.failures import Unavailable
-from gseg_monitor.sinks.options import JsonlOptions
-from gseg_monitor.sinks.sink import Notice
+from gseg_monitor.common.options import ConfigPath
+from gseg_monitor.sinks.descriptor import SinkDescriptor
+from gseg_monitor.sinks.sink import Notice, Sink
 from gseg_monitor.sinks.wording import event_json
+
+
+class JsonlDescriptor(SinkDescriptor):
+    """One JSON object a line, appended to a file."""
+
+    type: Literal["jsonl"]
+    """The kind of sink."""
+    path: ConfigPath
+    """The file. It and its folder are made when missing."""
+
+    @property
+    def destination(self) -> str:
+        # Not the whole path, which depends on where the configuration is kept.
+        return self.path.name
+
+    def build(self) -> Sink:
+        return JsonlSink(self)
 
 
 class JsonlSink:
     batch_size = 500
 
-    def __init__(self, options: JsonlOptions) -> None:
+    def __init__(self, options: JsonlDescriptor) -> None:
         self._path = options.path
 
     def send(self, notices: Sequence[Notice], timeout: float) -> None:

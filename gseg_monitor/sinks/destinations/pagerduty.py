@@ -1,18 +1,21 @@
 """Alerts through the PagerDuty Events API v2, one for each incident or group of incidents."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import orjson
+from pydantic import Field, SecretStr
 
-from gseg_monitor.sinks.destinations.http import HttpSink
+from gseg_monitor.common.options import Duration, DurationOrZero, Secret, SecretUrl
+from gseg_monitor.sinks.descriptor import DEFAULT_HOLD, Paging
+from gseg_monitor.sinks.destinations.http import HttpDescriptor, HttpSink
 from gseg_monitor.sinks.group_wording import group_headline, group_keys, group_lines
-from gseg_monitor.sinks.options import PagerDutyOptions
-from gseg_monitor.sinks.sink import Notice
+from gseg_monitor.sinks.sink import Notice, Sink
 from gseg_monitor.sinks.wording import (
     details,
     headline,
     how_it_ended,
+    likeliest_origin,
     one_line,
     routing_labels,
     stream_name,
@@ -24,10 +27,40 @@ _KEYS_IN_SUMMARY = 600  # In bytes. The rest is left for what happened.
 _MOST_KEYS = 2_000  # A request holds 512 kB.
 
 
+class PagerDutyDescriptor(HttpDescriptor):
+    """Alerts through the PagerDuty Events API v2."""
+
+    type: Literal["pagerduty"]
+    """The kind of sink."""
+    routing_key: Secret
+    """The integration key of the service."""
+    url: SecretUrl = SecretStr("https://events.pagerduty.com/v2/enqueue")
+    """The API's address. Accounts in the EU use `https://events.eu.pagerduty.com/v2/enqueue`."""
+    hold: Duration = DEFAULT_HOLD
+    """How long after its last event an alert resolves, if its incident has not ended."""
+    min_firing: DurationOrZero = 0.0
+    """The least time that an alert stays open, so that a short incident still pages."""
+    group_wait: DurationOrZero = 0.0
+    """How long to collect a situation's alerts into one page. By default they are not grouped."""
+    per_minute: Annotated[float, Field(ge=0)] = 60
+    """The most requests a minute, or 0 for no limit. The rest wait in the queue."""
+
+    @property
+    def destination(self) -> str:
+        return self.routing_key.get_secret_value()
+
+    @property
+    def paging(self) -> Paging:
+        return Paging(self.hold, min_firing=self.min_firing, group_wait=self.group_wait)
+
+    def build(self) -> Sink:
+        return PagerDutySink(self)
+
+
 class PagerDutySink(HttpSink):
     batch_size = 1
 
-    def __init__(self, options: PagerDutyOptions) -> None:
+    def __init__(self, options: PagerDutyDescriptor) -> None:
         super().__init__(options, options.url, options.routing_key)
         self._routing_key = options.routing_key
 
@@ -52,14 +85,18 @@ class PagerDutySink(HttpSink):
 def _payload(notice: Notice) -> dict[str, Any]:
     event, labels = notice.event, routing_labels(notice)
     monitor = one_line(event.monitor, _FIELD_LIMIT)
+    origin = likeliest_origin(notice)
     facts = {
         "event": event.id,
-        "details": details(event),
+        "details": details(notice),
         "feature": labels.pop("feature", None),
         "direction": labels.pop("direction", None),
         "labels": labels,
         "reason": event.reason,
         "ending": notice.outcome,
+        "deploy": event.deploy and one_line(event.deploy, _FIELD_LIMIT),
+        "situation": event.situation,
+        "origin": origin and origin[0],
         "runbook_url": notice.context.runbook_url,
         "query": notice.context.query(event),
     }

@@ -3,14 +3,16 @@
 import html
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import orjson
+from pydantic import Field
 
-from gseg_monitor.sinks.destinations.http import HttpSink
+from gseg_monitor.common.options import Duration, DurationOrZero, SecretUrl
+from gseg_monitor.sinks.descriptor import DEFAULT_HOLD, Paging
+from gseg_monitor.sinks.destinations.http import HttpDescriptor, HttpSink, without_credentials
 from gseg_monitor.sinks.group_wording import group_headline, group_lines
-from gseg_monitor.sinks.options import SlackOptions
-from gseg_monitor.sinks.sink import Notice
+from gseg_monitor.sinks.sink import Notice, Sink
 from gseg_monitor.sinks.wording import clip, details, headline, how_it_ended, routing_labels
 
 _BLOCK_LIMIT = 3000
@@ -23,10 +25,38 @@ _OUTCOME_ICONS = {"recovered": "✅", "accepted": "🟡", "expired": "❔"}
 _Block = dict[str, Any]
 
 
+class SlackDescriptor(HttpDescriptor):
+    """Messages through a Slack incoming webhook."""
+
+    type: Literal["slack"]
+    """The kind of sink."""
+    url: SecretUrl
+    """The incoming webhook's URL."""
+    group_wait: DurationOrZero = 0.0
+    """How long to collect a situation's alerts into one message. By default, not at all."""
+    hold: Duration = DEFAULT_HOLD
+    """How long after its last event an incident stops keeping its group open."""
+    per_minute: Annotated[float, Field(ge=0)] = 30
+    """The most messages a minute, or 0 for no limit. Events that wait share a message."""
+    burst: Annotated[int, Field(ge=1)] = 1
+    """The messages that may go at once before `per_minute` applies."""
+
+    @property
+    def destination(self) -> str:
+        return without_credentials(self.url)
+
+    @property
+    def paging(self) -> Paging:
+        return Paging(self.hold, keeps_open=False, group_wait=self.group_wait)
+
+    def build(self) -> Sink:
+        return SlackSink(self)
+
+
 class SlackSink(HttpSink):
     batch_size = 15
 
-    def __init__(self, options: SlackOptions) -> None:
+    def __init__(self, options: SlackDescriptor) -> None:
         super().__init__(options, options.url)
 
     def send(self, notices: Sequence[Notice], timeout: float) -> None:
@@ -55,8 +85,8 @@ def _title(notice: Notice) -> str:
         state = f"{_ICONS[event.severity]} {event.severity.capitalize()}"
         if several and notice.group and notice.group.is_update:
             state += ", update"
-        elif not several and not event.opens_incident:
-            state += ", escalated"
+        elif not several and not event.opens_incident and event.reason in ("escalated", None):
+            state += ", escalated" if event.severity == "critical" else ", update"
     about = group_headline(notice, _LINE_LIMIT // 2) if several else headline(event, 800)
     return f"{state} · {about}"
 
@@ -73,10 +103,10 @@ def _blocks(notices: Sequence[Notice], with_extras: bool) -> list[_Block]:
 def _in_full(notice: Notice) -> list[_Block]:
     event = notice.event
     if len(notice.members) == 1:
-        return [_section("\n".join([_title(notice), *details(event)]), _BLOCK_LIMIT)]
+        return [_section("\n".join([_title(notice), *details(notice)]), _BLOCK_LIMIT)]
     states = {member.outcome for member in notice.members}
     room = min(_KEYS_LIMIT // len(states), _BLOCK_LIMIT)
-    example = [f"For example, {headline(event, 800)}", *details(event)]
+    example = [f"For example, {headline(event, 800)}", *details(notice)]
     return [
         _section(_title(notice), _LINE_LIMIT),
         *(_section(line, room) for line in group_lines(notice, room)),
@@ -87,7 +117,7 @@ def _in_full(notice: Notice) -> list[_Block]:
 def _footer(notice: Notice, with_extras: bool) -> _Block:
     """The link to the incident; and as extras the other links, and the labels."""
     incident = f"Incident {_escaped(notice.event.incident, _LINE_LIMIT)}"
-    texts = [_link(notice.link, incident) if notice.link else incident]
+    texts = [_link(notice.link, f"{incident}: see it, or mark it") if notice.link else incident]
     if with_extras:
         texts += [_link(url, text) for text, url in notice.context.links(notice.event).items()]
     elements = [

@@ -2,20 +2,28 @@
 
 import os
 from collections.abc import Sequence
+from typing import Literal
 
 from gseg_monitor.common.failures import Unavailable
-from gseg_monitor.sinks.options import StdoutOptions
-from gseg_monitor.sinks.sink import Notice
+from gseg_monitor.sinks.descriptor import SinkDescriptor
+from gseg_monitor.sinks.sink import Notice, Sink
 from gseg_monitor.sinks.wording import event_json
 
 _STDOUT = 1
 
 
+class StdoutDescriptor(SinkDescriptor):
+    """One JSON object a line on standard output."""
+
+    type: Literal["stdout"]
+    """The kind of sink."""
+
+    def build(self) -> Sink:
+        return StdoutSink()
+
+
 class StdoutSink:
     batch_size = 100
-
-    def __init__(self, options: StdoutOptions) -> None:
-        pass
 
     def send(self, notices: Sequence[Notice], timeout: float) -> None:
         # Not through sys.stdout: a thread stuck on a full pipe would hold its lock at exit.

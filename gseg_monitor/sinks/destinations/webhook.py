@@ -2,18 +2,43 @@
 
 import hmac
 from collections.abc import Sequence
+from typing import Annotated, Literal
 
+from pydantic import Field
+
+from gseg_monitor.common.options import Secret, SecretUrl
 from gseg_monitor.sinks.context import leading_feature
-from gseg_monitor.sinks.destinations.http import HttpSink
-from gseg_monitor.sinks.options import WebhookOptions
-from gseg_monitor.sinks.sink import Notice
+from gseg_monitor.sinks.destinations.http import HttpDescriptor, HttpSink, without_credentials
+from gseg_monitor.sinks.sink import Notice, Sink
 from gseg_monitor.sinks.wording import event_json
+
+
+class WebhookDescriptor(HttpDescriptor):
+    """Each event as JSON in a POST request."""
+
+    type: Literal["webhook"]
+    """The kind of sink."""
+    url: SecretUrl
+    """Where to post."""
+    hmac_secret: Secret | None = None
+    """Signs each request with HMAC-SHA256."""
+    per_minute: Annotated[float, Field(ge=0)] = 1200
+    """The most requests a minute, or 0 for no limit. The rest wait in the queue."""
+    burst: Annotated[int, Field(ge=1)] = 200
+    """The requests that may go at once before `per_minute` applies."""
+
+    @property
+    def destination(self) -> str:
+        return without_credentials(self.url)
+
+    def build(self) -> Sink:
+        return WebhookSink(self)
 
 
 class WebhookSink(HttpSink):
     batch_size = 1
 
-    def __init__(self, options: WebhookOptions) -> None:
+    def __init__(self, options: WebhookDescriptor) -> None:
         # An unknown server may echo the request in a form that no filter would recognise.
         super().__init__(options, options.url, quote_errors=False)
         self._secret = options.hmac_secret

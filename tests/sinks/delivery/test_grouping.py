@@ -10,6 +10,7 @@ import pytest
 
 from gseg_monitor.daemon.state.records import Place, Routed
 from gseg_monitor.daemon.state.store import Findings, Store
+from gseg_monitor.situations.situations import Situations
 from tests.sinks.rig import (
     AWKWARD_NAMES,
     PLACE,
@@ -22,6 +23,7 @@ from tests.sinks.rig import (
     named,
 )
 from tests.sinks.services import Slack
+from tests.situations.test_situations import CASCADE, alert, ended
 
 
 def on(numbers, make=change, **fields):
@@ -211,3 +213,51 @@ def test_thousands_of_awkward_keys_fit_both_services(pager, pagerduty, server, c
     rig.run(30)
     (message,) = slack.messages
     assert "<" not in json.dumps(message["blocks"][:-1])
+
+
+def live_through_a_cascade(rig):
+    """It begins in another monitor, and an unrelated alert comes in the middle of it."""
+    stage, db = Situations(), alert("db", 0, monitor="storage")
+    for events in ([db], [*CASCADE[:0:-1], alert("mail", -40, delay=44)]):
+        rig.send(*stage.assign(events))
+        rig.restart()
+        rig.run(120)
+    return stage.assign(map(ended, [db, *CASCADE[1:]]))
+
+
+def test_a_situation_is_one_page_across_monitors_and_names_its_origin(pager, pagerduty):
+    rig = pager()
+    endings = live_through_a_cascade(rig)
+    assert set(pagerduty.open) == {"storage-db-0", "checkout-mail--40"}
+    payload = pagerduty.open["storage-db-0"]["payload"]
+    assert payload["summary"].startswith(
+        "storage, checkout: 5 incidents (5 open), likeliest origin db, on storage / db, checkout /"
+    )
+    assert payload["custom_details"]["details"][-1] == (
+        "Likeliest origin: db moved first, 2 min before "
+        "checkout / cart, checkout / orders and 2 more"
+    )
+    rig.send(*endings)
+    rig.run(60)
+    assert set(pagerduty.open) == {"checkout-mail--40"}
+
+
+def test_slack_hears_of_a_situation_and_its_origin(chat, slack):
+    live_through_a_cascade(chat())
+    first, update, unrelated = (message["text"] for message in slack.messages)
+    assert "storage / db: latency rose" in first
+    assert "update · storage, checkout: 5 incidents (5 open), likeliest origin db" in update
+    assert "checkout / mail: latency rose" in unrelated
+
+
+@pytest.mark.parametrize("group_wait", [0, 30])
+def test_each_change_at_one_severity_is_delivered_but_not_an_older_one(pager, server, group_wait):
+    rig = pager(group_wait=group_wait)
+    for row, summary in [(510, "began"), (530, "errors join"), (520, "resent"), (540, "worse")]:
+        rig.send(change(id=f"a1-{row}", detected_index=row, summary=summary))
+        rig.run(60)
+    summaries = [request.json["payload"]["summary"].split(": ")[1] for request in server.requests]
+    assert summaries == ["began", "errors join", "worse"]
+    rig.send(ending(detected_index=550))
+    rig.run(60)
+    assert rig.entries == {}

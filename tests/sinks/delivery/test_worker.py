@@ -1,10 +1,9 @@
-import logging
 from itertools import pairwise
 
 import pytest
 
+from gseg_monitor.sinks.descriptor import DEFAULT_HOLD
 from gseg_monitor.sinks.destinations.webhook import WebhookSink
-from gseg_monitor.sinks.options import DEFAULT_HOLD
 from tests.sinks.rig import change, ending
 from tests.support.receiver import Reply
 
@@ -33,7 +32,7 @@ def test_an_idle_worker_sleeps_until_it_is_woken(rig):
     assert (rig.health.delivered, rig.entries) == (1, {})
 
 
-def test_waits_double_with_jitter_up_to_the_limit_and_are_logged_once(rig, server, clock, caplog):
+def test_waits_double_with_jitter_up_to_the_limit(rig, server, clock):
     attempts = answer(server, clock, lambda _: Reply(503))
     rig.add(change())
     rig.run(300)
@@ -44,7 +43,6 @@ def test_waits_double_with_jitter_up_to_the_limit_and_are_logged_once(rig, serve
     assert len({round(wait, 6) for wait in waits[-5:]}) == 5
     assert rig.health.failures == len(attempts)
     assert rig.health.problem == "HTTP 503 Service Unavailable"
-    assert len([r for r in caplog.records if r.levelno >= logging.WARNING]) == 1
 
 
 def test_retry_after_holds_back_new_events_too(rig, server, clock):

@@ -16,6 +16,7 @@ from gseg_monitor.sinks.context import NO_CONTEXT, MonitorContext
 from gseg_monitor.sinks.delivery.dispatcher import Dispatcher
 from gseg_monitor.sinks.delivery.outbox import FollowUp
 from gseg_monitor.sinks.trial import send_test_alert
+from gseg_monitor.situations.situations import Situations
 from tests.sinks.rig import (
     AWKWARD_NAMES,
     CONTEXT,
@@ -209,7 +210,7 @@ def test_a_hold_that_runs_out_says_that_no_recovery_was_seen(stack):
     assert annotations["ending"] == "expired"
 
 
-def test_the_documented_route_makes_one_notification_of_fifty_hosts(store, tmp_path):
+def test_the_documented_route_makes_one_notification_of_a_situation(store, tmp_path):
     page = (Path(__file__).parents[3] / "docs/sinks.md").read_text(encoding="utf-8")
     route = yaml.safe_load("route:" + page.partition("\nroute:")[2].partition("```")[0])["route"]
     route |= {"receiver": "test", "group_wait": "2s", "group_interval": "1s"}
@@ -221,12 +222,16 @@ def test_the_documented_route_makes_one_notification_of_fifty_hosts(store, tmp_p
     ):
         stack = Stack(alertmanager, receiver, store, dispatcher)
         stack.configure()
-        stack.publish(*(change(incident, key=key) for incident, key in hosts.items()))
-        receiver.wait_for(1)
-        stack.publish(*(ending(incident, key=key) for incident, key in hosts.items()))
+        stage = Situations()
+        for make in (change, ending):
+            events = [make(each, key=key, monitor=key[:5]) for each, key in hosts.items()]
+            stack.publish(*stage.assign(events))
+            receiver.wait_for(1)
         wait_until(lambda: receiver.requests[-1].json["status"] == "resolved")
     notifications = [request.json for request in receiver.requests]
     assert len({notification["groupKey"] for notification in notifications}) == 1
+    assert notifications[0]["groupLabels"].keys() == {"alertname", "situation"}
+    assert notifications[0]["commonAnnotations"]["origin"] == "web-0"
     assert {alert["labels"]["key"] for alert in notifications[0]["alerts"]} == set(hosts.values())
 
 
@@ -261,3 +266,12 @@ def test_the_test_alert_is_marked(stack):
     options = sink_options(type="alertmanager", urls=[stack.alertmanager.url])
     assert send_test_alert([options], None) == [("alertmanager", None)]
     assert "[TEST]" in stack.notified("firing", test="true")["annotations"]["summary"]
+
+
+def test_an_alert_keeps_its_identity_through_a_further_change_and_a_new_situation(rig_for, server):
+    rig = rig_for(type="alertmanager", urls=[server.url])
+    rig.send(change())
+    rig.send(change(id="a1-530", detected_index=530, situation="s", summary="Worse", features=()))
+    (first,), (second,) = (request.json for request in server.requests)
+    assert (first["labels"], first["startsAt"]) == (second["labels"], second["startsAt"])
+    assert second["annotations"]["summary"].endswith("Worse")

@@ -3,7 +3,6 @@ import json
 import pytest
 
 from gseg_monitor.common.failures import Refused, Unavailable
-from gseg_monitor.sinks.build import build_sink
 from gseg_monitor.sinks.sink import Notice
 from gseg_monitor.sources.kafka import clients
 from tests.sinks.rig import START, change, ending, sink_options
@@ -18,7 +17,7 @@ def test_the_events_of_an_incident_share_a_key_and_keep_their_order(tmp_path):
     incidents = [f"incident-{number}" for number in range(20)]
     with Noida(tmp_path) as broker:
         topic = broker.new_topic("events")
-        sink = build_sink(sink_options(type="kafka", topic=topic, **broker.options))
+        sink = sink_options(type="kafka", topic=topic, **broker.options).build()
         send(sink, *map(change, incidents), *map(ending, incidents))
         sink.close()
         messages = broker.messages(topic)
@@ -31,7 +30,7 @@ def test_the_events_of_an_incident_share_a_key_and_keep_their_order(tmp_path):
 def test_a_message_that_can_never_fit_is_refused_and_the_next_is_sent(tmp_path):
     with Noida(tmp_path) as broker:
         topic = broker.new_topic("events", {"max.message.bytes": "3000"})
-        sink = build_sink(sink_options(type="kafka", topic=topic, **broker.options))
+        sink = sink_options(type="kafka", topic=topic, **broker.options).build()
         with pytest.raises(Refused, match="larger than the brokers allow"):
             send(sink, change("long", summary="x" * 5_000))
         send(sink, change("short"))
@@ -41,7 +40,7 @@ def test_a_message_that_can_never_fit_is_refused_and_the_next_is_sent(tmp_path):
 
 def test_a_broker_that_dies_is_unavailable_until_it_is_back(tmp_path, monkeypatch):
     with Noida(tmp_path) as broker:
-        sink = build_sink(sink_options(type="kafka", topic="events", timeout=2, **broker.options))
+        sink = sink_options(type="kafka", topic="events", timeout=2, **broker.options).build()
         send(sink, change("before"))
         broker.kill()
         with pytest.raises(Unavailable, match="cannot write to the Kafka topic events"):

@@ -15,6 +15,8 @@ from tests.sinks.rig import (
 )
 from tests.sinks.services import Slack
 
+LINK = f"<{STATUS_URL}/incidents/a1|Incident a1: see it, or mark it>"
+
 
 @pytest.fixture
 def rig(rig_for, server, slack):
@@ -31,7 +33,7 @@ def test_a_message_says_what_moved_and_links_to_the_incident(rig, slack):
         "Began at 2027-01-15 07:59:00 UTC, 10 s before this event",
         "latency: 120 → 480.5",
     ]
-    assert began["blocks"][1]["elements"][0]["text"] == f"<{STATUS_URL}/incidents/a1|Incident a1>"
+    assert began["blocks"][1]["elements"][0]["text"] == LINK
     assert ended["text"] == "✅ Recovered (warning) · checkout / web-1: latency is back."
 
 
@@ -78,7 +80,7 @@ def test_names_stay_text(rig, slack, name):
     for text in (message["text"], section["text"]["text"]):
         assert not re.search(r"[<>\r\x00\x1b\u202e]|&(?!amp;|lt;|gt;)", text)
     assert "\n" not in message["text"]
-    assert context["elements"][0]["text"] == f"<{STATUS_URL}/incidents/a1|Incident a1>"
+    assert context["elements"][0]["text"] == LINK
 
 
 def test_an_archived_channel_is_a_refusal_that_says_so(rig, slack):
