@@ -25,7 +25,8 @@ _COMMANDS = {
 }
 _ABOUT = "Says when a stream of metrics, texts or networks changed, and in what."
 _EPILOG = """New here? Try `gseg-monitor demo`. Each command has its own --help.
-Exit status: 0 done, 2 bad input or configuration, 1 anything else."""
+Exit status: 0 done, 2 bad input or configuration, 3 a change (compare --fail-on-change),
+1 anything else."""
 
 
 class _Parser(ArgumentParser):
