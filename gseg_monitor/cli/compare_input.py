@@ -184,8 +184,8 @@ def _grouped(columns: Columns, by: str | None) -> Columns:
 
 
 def _from_sources(arguments: Namespace, span: ComparedSpan) -> ComparedRows:
-    if given_fields(arguments, Columns) or given_fields(arguments, FileFormat):
-        raise InputError("a configuration says how its sources are read, so give no flags for that")
+    if given_fields(arguments, Columns).keys() - {"ignore"} or given_fields(arguments, FileFormat):
+        raise InputError("a configuration says how its sources are read, so only --ignore applies")
     path = Path(arguments.file)
     monitors = {monitor.name: monitor for monitor in load_config(path).monitors}
     chosen = list(dict.fromkeys(arguments.monitor or monitors))
@@ -195,6 +195,8 @@ def _from_sources(arguments: Namespace, span: ComparedSpan) -> ComparedRows:
     streams = ComparedRows(path.name)
     for name in chosen:
         options = _split_by(monitors[name], arguments.by)
+        ignored = (*options.columns.ignore, *getattr(arguments, "ignore", ()))
+        options = options.model_copy(update={"columns": replace(options.columns, ignore=ignored)})
         streams.note(f"{name}: reading {describe_source(options)}")
         label = StreamLabel(name, None, len(options.columns.keys) > 1, len(chosen) > 1)
         try:

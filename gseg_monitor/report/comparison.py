@@ -54,7 +54,7 @@ def _finding(stream: ComparedStream, rank: int) -> Finding:
         tone="warning" if result.changed else "info",
         label=result.verdict.replace("_", " "),
         when="",
-        shaded=(0, 0),
+        shaded=(len(stream.earlier), len(stream.earlier) + len(stream.rows)),
         strength=-rank,
         facts=facts,
         features=result.features,

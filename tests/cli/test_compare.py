@@ -55,6 +55,8 @@ def test_a_configuration_gives_the_same_answer_as_its_file(command, fleet, tmp_p
     ]
     assert [found[0][name] for name in ("key", "rows_before", "rows_after")] == ["db", 120, 10]
     assert not (tmp_path / "state").exists()
+    others = command("compare", "gseg.yaml", *span, "--ignore", "latency").objects
+    assert [each["changed"] for each in others] == [False] * 5
 
 
 def test_rows_without_times_are_split_at_a_row(command, tmp_path):

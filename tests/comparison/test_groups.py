@@ -1,8 +1,10 @@
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import gseg_monitor as gm
 from gseg_monitor.comparison.groups import compare_groups
 from tests.comparison.test_compare import rows, table
 
@@ -66,3 +68,27 @@ def test_groups_that_never_ran_together_cannot_be_compared():
     whole = table(rows(0))
     found = compare_groups([{"old": whole.take(slice(100)), "new": whole.take(slice(100, None))}])
     assert [each.verdict for each in found] == ["too_few_rows"] * 2
+
+
+def untidy(rng):
+    count, width = rng.choice([1, 2, 3, 5, 20, 21, 25, 60]), rng.integers(4)
+    values = rng.normal(size=(count, width)) * rng.choice([0, 1e-9, 1, 1e9], width)
+    values = values + rng.choice([0, 5], width)
+    values[rng.random(values.shape) < rng.choice([0, 0.5, 0.95, 1], width)] = np.nan
+    times = rng.choice([0, 30]) + np.arange(count) * rng.choice([0, 1.0, 60])
+    times[rng.random(count) < rng.choice([0, 0, 0.3, 1])] = np.nan
+    categories = (
+        {"code": rng.choice(["a", "b", None], count).tolist()} if rng.random() < 0.3 else {}
+    )
+    return gm.Table(
+        tuple("xyz"[:width]), values, categories, times=times if rng.random() < 0.7 else None
+    )
+
+
+def test_any_tables_give_an_answer_in_json():
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        one, other = ({key: untidy(rng) for key in range(rng.integers(1, 5))} for _ in range(2))
+        for found in [*gm.compare(one, other), *compare_groups([one]), *compare_groups([one], {0})]:
+            json.dumps(found.to_dict(), allow_nan=False)
+            assert 0 <= found.p_value <= 1
