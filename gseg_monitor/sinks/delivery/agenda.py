@@ -33,7 +33,7 @@ class Agenda:
         keeps_open = paging is not None and paging.keeps_open
         self._lifecycle = Lifecycle(route.options, contexts) if keeps_open else None
         self._grouping = Grouping(route.name, paging, outbox) if paging else None
-        self._group_wait = paging.group_wait if paging else 0.0
+        self.group_wait = paging.group_wait if paging else 0.0
         self._failures: Counter[str] = Counter()
 
     def next_steps(self, now: float) -> list[Step]:
@@ -50,8 +50,8 @@ class Agenda:
 
     def next_due(self) -> float | None:
         moments = [entry.due for entry in self._outbox.follow_ups(self._name, 1)]
-        if self._group_wait and (since := self._outbox.waiting_since(self._name)) is not None:
-            moments.append(since + self._group_wait)
+        if self.group_wait and (since := self._outbox.waiting_since(self._name)) is not None:
+            moments.append(since + self.group_wait)
         return min(moments, default=None)
 
     def count_failure(self, steps: Iterable[Step], *, defer_at_once: bool = False) -> None:
@@ -75,10 +75,10 @@ class Agenda:
         return sorted(entries, key=self._deferral)
 
     def _waiting(self, limit: int, now: float) -> Iterable[Event]:
-        if not self._group_wait:
+        if not self.group_wait:
             return self._outbox.waiting(self._name, limit)
         since = self._outbox.waiting_since(self._name)
-        has_waited = since is not None and since + self._group_wait <= now
+        has_waited = since is not None and since + self.group_wait <= now
         return self._outbox.waiting(self._name, limit) if has_waited else ()
 
     def _deferral(self, entry: Event | FollowUp) -> int:

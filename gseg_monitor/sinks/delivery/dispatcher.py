@@ -61,7 +61,12 @@ class Dispatcher:
         return [replace(thread.health) for thread in self._threads.values()]
 
     def drain(self, timeout: float) -> bool:
-        """Whether every sink has, within `timeout`, delivered all that is due or kept failing."""
+        """Whether every sink has, within `timeout`, delivered all that is due or kept failing.
+
+        No more events are expected, so no group waits for them.
+        """
+        for thread in self._threads.values():
+            thread.stop_collecting()
         deadline = time.monotonic() + timeout
         return all(thread.rests_by(deadline) for thread in self._threads.values())
 
@@ -96,6 +101,10 @@ class _SinkThread(Thread):
         with self._changed:
             self._woken, self._resting = True, False
             self._changed.notify_all()
+
+    def stop_collecting(self) -> None:
+        if (worker := self._worker) and worker.stop_collecting():
+            self.wake()
 
     def rests_by(self, deadline: float) -> bool:
         with self._changed:

@@ -106,6 +106,11 @@ class DeliveryWorker:
             self._fail(Unavailable(f"cannot use the stored queue: {error}"))
             return 0.0
 
+    def stop_collecting(self) -> bool:
+        """Send groups at once from now on. Returns whether it was waiting for them until now."""
+        wait, self._agenda.group_wait = self._agenda.group_wait, 0.0
+        return wait > 0
+
     def close(self) -> None:
         self._sink.close()
 

@@ -10,6 +10,7 @@ import pytest
 
 from gseg_monitor.daemon.state.records import Place, Routed
 from gseg_monitor.daemon.state.store import Findings, Store
+from gseg_monitor.sinks.delivery.dispatcher import Dispatcher
 from gseg_monitor.situations.situations import Situations
 from tests.sinks.rig import (
     AWKWARD_NAMES,
@@ -18,9 +19,11 @@ from tests.sinks.rig import (
     acceptance,
     change,
     ending,
+    enqueue,
     escalation,
     lone_interval,
     named,
+    sink_options,
 )
 from tests.sinks.services import Slack
 from tests.situations.test_situations import CASCADE, alert, ended
@@ -261,3 +264,12 @@ def test_each_change_at_one_severity_is_delivered_but_not_an_older_one(pager, se
     rig.send(ending(detected_index=550))
     rig.run(60)
     assert rig.entries == {}
+
+
+def test_a_daemon_that_ends_sends_its_groups_without_waiting(store, server):
+    with closing(Dispatcher(store.outbox)) as dispatcher:
+        dispatcher.configure([sink_options(type="slack", url=server.url, group_wait="1h")], None)
+        enqueue(store, on(range(3)), dispatcher.sinks_for)
+        assert dispatcher.drain(30)
+    (request,) = server.requests
+    assert keys_in(request.json) == {0, 1, 2}
