@@ -29,7 +29,7 @@ import gseg_monitor as gm
 from gseg_monitor.common.arrays import Floats
 from gseg_monitor.graphs.sliding_links import empty_links
 from gseg_monitor.graphs.sliding_neighbours import _repair, empty_neighbours
-from gseg_monitor.monitor.detection.space import _add_squares_in_fours, empty_space
+from gseg_monitor.monitor.detectors.scan.space import _add_squares_in_fours, empty_space
 
 EXAMPLE = Path(__file__).parent.parent / "config" / "file.yaml"
 REPEATS = 3

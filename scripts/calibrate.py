@@ -1,6 +1,6 @@
 """Fit the line that maps the clumping formula's false-alarm rate to the measured one.
 
-Its slope and offsets are the constants in `gseg_monitor/monitor/detection/thresholds.py`.
+Its slope and offsets are the constants in `gseg_monitor/monitor/detectors/scan/thresholds.py`.
 """
 
 import argparse
@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 import gseg_monitor as gm
-from gseg_monitor.monitor.detection.thresholds import Schedule
+from gseg_monitor.monitor.detectors.scan.thresholds import Schedule
 
 GAPS = {"knn": (300, 3_000, 30_000), "mst": (300, 3_000), "mdp": (300,)}
 DIMENSIONS = (1, 3, 10, 30)

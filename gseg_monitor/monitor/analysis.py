@@ -1,4 +1,4 @@
-"""The stages that judge a stream once it has warmed up, and the order in which they act."""
+"""The stages that judge a stream once it has enough rows, and the order in which they act."""
 
 import math
 
@@ -6,70 +6,78 @@ import numpy as np
 
 from gseg_monitor.common.arrays import Floats, Ints
 from gseg_monitor.monitor import loop
-from gseg_monitor.monitor.baseline.baseline import Baseline
-from gseg_monitor.monitor.detection.detector import Detector
-from gseg_monitor.monitor.detection.fitting import Fitter
-from gseg_monitor.monitor.detection.signals import current_signal
-from gseg_monitor.monitor.diagnosis.scales import NoiseScales
+from gseg_monitor.monitor.calibration.calibrator import Calibrator
+from gseg_monitor.monitor.calibration.thresholds import calibrate_scan
+from gseg_monitor.monitor.detectors.measuring import measure_row
+from gseg_monitor.monitor.detectors.scan.false_alarms import calibrate
+from gseg_monitor.monitor.detectors.scan.signals import Signal, current_signal
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.monitor.incidents.announcing import Announcer
-from gseg_monitor.monitor.incidents.tracker import IncidentTracker
+from gseg_monitor.monitor.incidents.reviewing import Reviewer
 from gseg_monitor.monitor.inputs.layout import NEW
+from gseg_monitor.monitor.policy.knowledge import Knowledge
 from gseg_monitor.monitor.settings import Settings
 
 
 class Analysis:
-    def __init__(self, settings: Settings, announcer: Announcer) -> None:
-        self.rows = announcer.rows
-        self.detector = Detector(settings, self.rows)
-        self.fitter = Fitter(self.detector, self.rows.count)
-        self.scales = NoiseScales(self.fitter)
-        self.baseline = Baseline(self.detector)
-        self.tracker = IncidentTracker(self.fitter, self.scales, self.baseline, announcer)
+    def __init__(self, settings: Settings, announcer: Announcer, knowledge: Knowledge) -> None:
+        self.rows, self.knowledge = announcer.rows, knowledge
+        self.calibrator = Calibrator(settings, self.rows, knowledge)
+        self.detector, self.fitter = self.calibrator.detector, self.calibrator.fitter
+        self.memory, self.expectation = self.calibrator.memory, self.calibrator.expectation
+        self.reviewer = Reviewer(self.calibrator, announcer)
         self.control = loop.LoopControl.create()
         self.alert_level = math.nan
         """At the newest row."""
-        self.rearrange(np.full(self.rows.width, NEW))
+        self.calibrator.rearrange(np.full(self.rows.width, NEW))
 
-    def begin(self) -> None:
-        """Learn from the rows of the warm-up."""
-        self.detector.end_warm_up()
-        self.fitter.refit()
-        self.recall(with_history=True)
-
-    def recall(self, *, with_history: bool) -> None:
+    def recall(self) -> None:
         """Fill an empty memory from the rows that are kept."""
-        rows, baseline = self.rows, self.baseline
-        baseline.memory.open_calendar()
-        row, clock = rows.oldest_kept, rows.ring.clock
-        first_step = clock.first_step
-        clock.clear()
+        rows, state, calibrator = self.rows, self.memory.state, self.calibrator
+        clock, row = rows.ring.clock, rows.oldest_kept
+        now, age = clock.now, clock.age
         while row < rows.count:
-            row = loop.recall(self._loop_state(), row, with_history)
-            baseline.refresh()
-            baseline.settle()
-        clock.first_step = first_step
+            # The rows' own times stand in for the clock's, whose other fields are already right.
+            time = rows.moment(row)
+            clock.now = time if abs(time - now) <= 2 * (rows.count - row) * rows.pace else clock.now
+            clock.age = max(age - (rows.count - 1 - row) * rows.pace, 0)
+            calibrator.open_calendar()
+            values, days = rows.values(row, row + 1)[0], self.expectation.calendar.days
+            measure_row(self.memory.measures, days, clock, values, row, False)
+            calibrator.turn_pages()
+            row += 1
+        clock.now, clock.age, state.pending = now, age, False
+        with np.errstate(all="ignore"):
+            calibrator.refit()
+            if rows.count >= self.fitter.due_at:
+                self.refit_scan()
         self.steer()
 
-    def steer(self, review_at: int | None = None) -> None:
+    def recalibrate(self) -> None:
+        """After a change in the false-alarm interval."""
+        with np.errstate(all="ignore"):
+            if self.detector.has_begun:
+                calibrate(self.detector)
+            self.calibrator.refit()
+        self.steer()
+
+    def steer(self) -> None:
         """Tell the loop when to stop next."""
-        control, alert_score = self.control, self.baseline.alert_score
-        if review_at is None:
-            review_at = min(self.fitter.due_at, self.baseline.refresh_due_at())
-            review_at = min(review_at, self.tracker.follower.review_due_at() or review_at)
-        control.review_at, control.quiet_until = review_at, self.tracker.notes.quiet_until
-        control.score_can_alert = alert_score is not None
-        control.alert_score = math.nan if alert_score is None else alert_score
+        checks = [
+            each.check_at for incident in self.reviewer.tracker.incidents for each in incident.live
+        ]
+        news = [0] * self.knowledge.is_news
+        self.control.review_at = min(self.fitter.due_at, self.calibrator.due_at, *checks, *news)
+        self.control.scans_seldom = self.fitter.is_idle
         self._loop = self._loop_state()
 
     def rearrange(self, places: Ints) -> None:
         """Follow the features to their new places in the rows."""
-        self.detector.rearrange(places)
-        self.scales.rearrange(places)
-        self.baseline.memory.rearrange(places)
-        for incident in self.tracker.follower.incidents:
-            for watch in incident.watches:
-                watch.rearrange(places)
+        self.calibrator.rearrange(places)
+        if self.detector.has_begun:
+            self.detector.relink(new_residuals=True)
+            self.fitter.due_at = min(self.fitter.due_at, self.calibrator.due_at)
+        self.steer()
 
     def advance(self, values: Floats, times: Floats, outputs: Floats, events: list[Event]) -> int:
         """Take rows until they end or a feature is retired, and return how many were taken."""
@@ -82,7 +90,8 @@ class Analysis:
                 detector.pair_rows()
                 loop.scan_row(self._loop_state(), outputs[done - 1])
             if needs_review:
-                found = self._review()
+                with np.errstate(all="ignore"):  # Any magnitude may overflow, and is then ignored.
+                    found = self._review()
                 events += found
                 for event in found:
                     if event.is_alert and (event.kind == "change" or event.opens_incident):
@@ -93,38 +102,49 @@ class Analysis:
         return done
 
     def _review(self) -> list[Event]:
-        fitter, ring, now = self.fitter, self.rows.ring, self.rows.count
-        fit_due_at = fitter.due_at
+        ring, now, calibrator = self.rows.ring, self.rows.count, self.calibrator
         if ring.clock.after_gap:
-            self.baseline.memory.bridge_gap()
-        if ring.clock.after_gap or ring.staleness.resumed:
-            fitter.restart_from(now - 1)
-        if self.baseline.needs_refresh():
-            self.baseline.refresh()
-        signal = current_signal(self.detector) if self._is_listening() else None
-        misled = signal is not None and fitter.misses_a_feature()
-        events = self.tracker.review(None if misled else signal)
-        seldom = self.baseline.alert_score is None
-        if seldom:  # No fit makes this scan believable, so a change does not hurry the next.
-            fitter.due_at = min(fit_due_at, max(fitter.due_at, now + self.rows.capacity))
-        if misled or now >= fitter.due_at:
-            fitter.refit(seldom=seldom)
-            self.rows.retire_absent_features(self.detector.settings.window)
+            self.memory.bridge_gap()
+        if self.detector.has_begun and (ring.clock.after_gap or ring.staleness.resumed):
+            self.fitter.restart_from(now - 1)
+        calibrator.turn_pages()
+        is_news = self.knowledge.is_news
+        events = self.reviewer.review(self._signal())
+        # A mark on an incident that has only just alerted acts at the next row.
+        self.knowledge.is_news &= not is_news
+        if is_news:
+            calibrator.relearn()
+        elif now >= calibrator.due_at:
+            calibrator.refit()
+        if now >= self.fitter.due_at:
+            self.refit_scan()
         self.steer()
         return events
 
-    def _is_listening(self) -> bool:
-        alert_score, rows = self.baseline.alert_score, self.rows
-        may_alert = alert_score is not None and self.detector.state.change_score >= alert_score
-        due = rows.count >= self.tracker.notes.quiet_until
-        return (due or may_alert) and not rows.ring.staleness.stale
+    def _signal(self) -> Signal | None:
+        """The threshold is brought up to date before a signal counts."""
+        if self.rows.ring.staleness.stale or not current_signal(self.detector):
+            return None
+        if self.fitter.misses_a_feature():  # The signal may show no more than its absence.
+            self.fitter.due_at = self.rows.count
+            return None
+        calibrate_scan(self.detector, self.calibrator.learnt_blocks().facts)
+        return current_signal(self.detector)
+
+    def refit_scan(self) -> None:
+        if not self.detector.has_begun:
+            self.detector.end_warm_up()
+        with np.errstate(all="ignore"):
+            self.fitter.refit()
+        calibrate_scan(self.detector, self.calibrator.learnt_blocks().facts)
+        self.rows.retire_absent_features(self.detector.settings.window)
 
     def _loop_state(self) -> loop.LoopState:
         return loop.LoopState(
             self.control,
             self.rows.ring,
             self.detector.window,
-            self.scales.history,
-            self.baseline.memory.arrays,
-            self.baseline.highest_scores,
+            self.memory.measures,
+            self.expectation.calendar.days,
+            np.empty((1, self.rows.width)),
         )

@@ -30,7 +30,7 @@ Reason = Literal[
 ]
 SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
 
-Time = str | float
+Time = str | int | float
 """ISO 8601 in UTC, or the time column's own number when it holds no dates."""
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from gseg_monitor.annotations.annotation import Annotation
 from gseg_monitor.common.arrays import Floats
-from gseg_monitor.errors import InputError
+from gseg_monitor.errors import InputError, require_whole
 from gseg_monitor.graphs.metrics import Metric
 from gseg_monitor.graphs.prepare import row_objects
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.monitor.inputs.objects import object_kinds
 from gseg_monitor.monitor.inputs.width import RowWidth
-from gseg_monitor.monitor.settings import Settings
+from gseg_monitor.monitor.settings import MAX_FALSE_ALARM_EVERY, Settings
 from gseg_monitor.monitor.snapshot.checks import read, read_optional
 from gseg_monitor.monitor.snapshot.codec import (
     PageSource,
@@ -27,6 +28,7 @@ from gseg_monitor.monitor.snapshot.codec import (
     unpack,
 )
 from gseg_monitor.monitor.snapshot.stored_analysis import analysis_document, load_analysis
+from gseg_monitor.monitor.snapshot.stored_incidents import knowledge_document, read_knowledge
 from gseg_monitor.monitor.snapshot.stored_rows import load_rows, rows_document
 from gseg_monitor.monitor.snapshot.stored_settings import (
     settings_difference,
@@ -36,7 +38,7 @@ from gseg_monitor.monitor.snapshot.stored_settings import (
 from gseg_monitor.monitor.stages import Stages, for_kernels
 from gseg_monitor.tables.cells.times import epoch_seconds
 from gseg_monitor.tables.python.frames import as_row, as_table
-from gseg_monitor.tables.table import Table
+from gseg_monitor.tables.table import VERSION, Table
 
 _NO_TIMES = np.empty(0)
 _ROWS_AHEAD = 4_096
@@ -98,15 +100,16 @@ class Monitor:
         memory: int | str | None = None,
         min_duration: int | str = 0,
         alert_on: Mapping[str, Any] | None = None,
+        deploy_warm_up: int | str = "10m",
     ) -> None:
         self.settings = Settings(
             *(window, false_alarm_every, graph, k, hop, metric, min_change, dependence, routine),
-            *(seed, memory, min_duration, alert_on),
+            *(seed, memory, min_duration, alert_on, deploy_warm_up),
         )
         self._name, self._key = name, key
         self._counters = (counters,) if isinstance(counters, str) else tuple(counters)
         self._width = RowWidth()
-        self._begin(())
+        self._stages = Stages(self.settings, self._counters, (), name, key)
 
     def update(self, row: Any, time: Any = None) -> list[Event]:
         """Take one row: a number, a sequence, a dict, a text or a list of edges."""
@@ -133,10 +136,10 @@ class Monitor:
         if analysis is None:
             unknown = (0.0, math.nan, 0.0, math.nan)
             return Status(counts.rows, True, window, *unknown, None, counts.missing_cells)
-        state, alerts = analysis.detector.state, analysis.tracker.follower.open_alerts
+        state, alerts = analysis.detector.state, analysis.reviewer.tracker.open_alerts
         return Status(
             counts.rows,
-            False,
+            not analysis.detector.has_begun,
             window,
             state.change_score,
             state.change_threshold,
@@ -146,8 +149,66 @@ class Monitor:
             counts.missing_cells,
             len(alerts),
             analysis.alert_level,
-            *analysis.baseline.memory.learnt(),
+            *analysis.memory.learnt(),
         )
+
+    def expected(self) -> dict[str, tuple[float, float, float]]:
+        """Each feature's low, centre and high at the newest row, once it has had 30 values."""
+        rows = self._stages.rows
+        newest = self.expected_at(rows.times(max(rows.count - 1, 0), rows.count))
+        return {name: tuple(ranges[0].tolist()) for name, ranges in newest.items()}
+
+    def expected_at(self, times: Floats) -> dict[str, Floats]:
+        """The same for any times, by what is known now: for each feature, a row for each time.
+
+        Times are seconds since the epoch. NaN stands for any hour.
+        """
+        rows, analysis = self._stages.rows, self._stages.analysis
+        if analysis is None:
+            return {}
+        ranges = analysis.expectation.at(for_kernels(np.asarray(times, float))) * rows.unit_factors
+        known = ~np.isnan(analysis.memory.measures.tracks["centre"])
+        places = np.flatnonzero(known[rows.first_column :]) + rows.first_column
+        return {rows.names[place]: ranges[:, :, place].T.copy() for place in places}
+
+    def annotate(self, kind: str | Annotation, **fields: Any) -> Annotation:
+        """Tell it of a `deploy`, `planned` work, a `useless` alert or a real `incident`.
+
+        It acts from the next row. One for another `monitor` or `key` has no effect.
+        """
+        annotation = kind if isinstance(kind, Annotation) else Annotation.create(kind, **fields)
+        known = self._stages.knowledge.annotations
+        if annotation.covers(self._name, self._key) and known.get(annotation.id) != annotation:
+            known[annotation.id] = annotation
+            self._stages.note_news()
+        return annotation
+
+    def withdraw(self, annotation: str | Annotation) -> bool:
+        """Undo an annotation from the next row on, by itself or its id. False if it is unknown."""
+        name = annotation.id if isinstance(annotation, Annotation) else annotation
+        if self._stages.knowledge.annotations.pop(name, None) is None:
+            return False
+        self._stages.note_news()
+        return True
+
+    @property
+    def annotations(self) -> tuple[Annotation, ...]:
+        return tuple(self._stages.knowledge.annotations.values())
+
+    @property
+    def deploys(self) -> tuple[tuple[float, str], ...]:
+        """The time and the text or version of each recent one, oldest first."""
+        return tuple(each[:2] for each in self._stages.knowledge.deploys())
+
+    @property
+    def false_alarm_sharers(self) -> int:
+        return self._stages.budget_sharers
+
+    def share_false_alarms(self, streams: int) -> None:
+        """From the next row, act as one of so many streams that share `false_alarm_every`."""
+        require_whole("streams", streams, 1, MAX_FALSE_ALARM_EVERY)
+        if streams != self._stages.budget_sharers:
+            self._stages.share_budget(int(streams))
 
     def recent(self, rows: int) -> Table:
         """The last rows as the monitor took them; it keeps three windows, and at least 600."""
@@ -165,6 +226,8 @@ class Monitor:
             "settings": stream_settings(self.settings, self._counters),
             "calibrated_for": threshold_settings(self.settings),
             "width": asdict(self._width),
+            "knowledge": knowledge_document(stages.knowledge),
+            "budget_sharers": stages.budget_sharers,
             "inputs": rows_document(stages.rows),
             "analysis": stages.analysis and analysis_document(stages.analysis, pages),
         }
@@ -173,9 +236,9 @@ class Monitor:
     @classmethod
     def restore(cls, snapshot: bytes, **keywords: Any) -> Self:
         """All settings but `metric`, `dependence`, `seed` and `counters` may have changed."""
-        monitor, (head, pages) = cls(**keywords), split_stored(snapshot)
+        monitor = cls(**keywords)
         with reporting_damage():
-            monitor._load(unpack(head), dict(pages))
+            monitor._load(unpack(snapshot), dict(split_stored(snapshot).pages))
         return monitor
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -189,7 +252,11 @@ class Monitor:
         return f"Monitor({self._name!r}, key={self._key!r}, rows={self._stages.rows.count})"
 
     def _begin(self, kinds: Sequence[str]) -> None:
-        self._stages = Stages(self.settings, self._counters, kinds, self._name, self._key)
+        old, self._stages = (
+            self._stages,
+            Stages(self.settings, self._counters, kinds, self._name, self._key),
+        )
+        self._stages.knowledge, self._stages.budget_sharers = old.knowledge, old.budget_sharers
 
     def _same_width(self, table: Table, given: Any) -> Table:
         if isinstance(given, _UNNAMED) and self.settings.metric != "precomputed":
@@ -202,6 +269,7 @@ class Monitor:
         trace = Trace(events, *outputs.T)
         if not length:
             return trace
+        table, releases = self._releases(table)
         if kinds := object_kinds(table, self.settings.metric):
             self._check_kinds(kinds)
         stages, rows = self._stages, self._stages.rows
@@ -213,12 +281,26 @@ class Monitor:
                 times = epoch_seconds(times)
         if self.settings.metric == "precomputed" or callable(self.settings.metric):
             table = Table((), np.empty((length, 0)))
-        done = stages.take(table, objects, times, outputs, events)
-        while done < length:
-            rest = slice(done, done + _ROWS_AHEAD)
-            later = [kind[rest] for kind in objects]
-            done += stages.take(table.take(rest), later, times[rest], outputs[rest], events)
+        done = 0
+        for stop, version in (*releases, (length, None)):
+            while done < stop:
+                rest = slice(done, min(done + _ROWS_AHEAD, stop) if done else stop)
+                part = table if rest == slice(0, length) else table.take(rest)
+                later = [kind[rest] for kind in objects]
+                done += stages.take(part, later, times[rest], outputs[rest], events)
+            if version is not None:
+                stages.note_version(version, times[stop] if len(times) else math.nan)
         return trace
+
+    def _releases(self, table: Table) -> tuple[Table, list[tuple[int, str]]]:
+        """The table without its versions, and the rows at which a new one shows."""
+        if VERSION not in table.categories:
+            return table, []
+        others, last, found = dict(table.categories), self._stages.knowledge.version, []
+        for row, version in enumerate(others.pop(VERSION)):
+            if version is not None and version != last:
+                found.append((row, last := version))
+        return replace(table, categories=others), found
 
     def _check_kinds(self, kinds: Sequence[str]) -> None:
         if not self._stages.rows.count:
@@ -234,6 +316,8 @@ class Monitor:
         self._width = RowWidth(read_optional(width, "cells", int), read(width, "inferred", bool))
         self._begin(list(read(stored["inputs"], "objects", dict)))
         stages = self._stages
+        stages.knowledge = read_knowledge(stored["knowledge"])
+        stages.budget_sharers = read(stored, "budget_sharers", int)
         load_rows(stages.rows, stored["inputs"])
         if stored["analysis"] is not None:
             stages.analysis = stages.new_analysis()

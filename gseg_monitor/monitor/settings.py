@@ -54,6 +54,8 @@ class Settings:
     """How long a change must last before it alerts: a duration, or rows."""
     alert_on: Mapping[str, AlertRule] | None = None
     """Which changes matter, by column name or pattern. Other columns alert on any change."""
+    deploy_warm_up: int | str = "10m"
+    """For how long after a deploy only an outage alerts: a duration, or rows."""
 
     def __post_init__(self) -> None:
         require_choice("graph", self.graph, KINDS)
@@ -78,6 +80,7 @@ class Settings:
             if self.memory_seconds == 0:
                 raise InputError("memory must be longer than zero")
         _require_length("min_duration", self.min_duration, 0)
+        _require_length("deploy_warm_up", self.deploy_warm_up, 0)
         if self.alert_on is not None:
             object.__setattr__(self, "alert_on", checked_rules(self.alert_on))
 

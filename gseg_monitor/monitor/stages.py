@@ -12,11 +12,13 @@ import numpy as np
 from gseg_monitor.common.arrays import Floats
 from gseg_monitor.errors import InputError
 from gseg_monitor.monitor.analysis import Analysis
+from gseg_monitor.monitor.constants import FEWEST_ROWS
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.monitor.incidents.announcing import Announcer
 from gseg_monitor.monitor.inputs.features import Features
 from gseg_monitor.monitor.inputs.ring import append_rows
 from gseg_monitor.monitor.inputs.rows import RecentRows
+from gseg_monitor.monitor.policy.knowledge import Knowledge
 from gseg_monitor.monitor.settings import Settings
 from gseg_monitor.tables.table import Table
 
@@ -38,11 +40,33 @@ class Stages:
     ) -> None:
         self.settings, self._name, self._key = settings, name, key
         self.rows = RecentRows(Features(counters), object_kinds, settings.metric, settings.window)
+        self.knowledge = Knowledge()
+        self.budget_sharers = 1
         self.analysis: Analysis | None = None
 
     def new_analysis(self) -> Analysis:
         self.rows.reserve(math.inf)
-        return Analysis(self.settings, Announcer(self.rows, self._name, self._key))
+        announcer = Announcer(self.rows, self._name, self._key)
+        analysis = Analysis(self.settings, announcer, self.knowledge)
+        analysis.detector.budget_sharers = self.budget_sharers
+        return analysis
+
+    def note_news(self) -> None:
+        """The annotations have changed."""
+        self.knowledge.is_news = True
+        if self.analysis:
+            self.analysis.steer()
+
+    def note_version(self, version: str, time: float) -> None:
+        """It shows in the next row, which has this time or NaN."""
+        known = math.isfinite(time)
+        self.knowledge.note_version(version, float(time) if known else self.rows.moment_of_next())
+
+    def share_budget(self, streams: int) -> None:
+        self.budget_sharers = streams
+        if analysis := self.analysis:
+            analysis.detector.budget_sharers = streams
+            analysis.recalibrate()
 
     def take(
         self,
@@ -72,18 +96,16 @@ class Stages:
         places = self.rows.lay_out()
         if analysis := self.analysis:
             analysis.rearrange(places)
-            analysis.fitter.refit()
-            analysis.steer(min(analysis.control.review_at, analysis.fitter.due_at))
 
     def _advance(self, values: Floats, times: Floats, outputs: Floats, events: list[Event]) -> int:
         if self.analysis:
             return self.analysis.advance(values, times, outputs, events)
-        rows, window = self.rows, self.settings.window
-        done = min(len(values), max(window - rows.count, 0))
+        rows = self.rows
+        done = min(len(values), max(FEWEST_ROWS - rows.count, 0))
         rows.reserve(rows.count + done)
         append_rows(rows.ring, values[:done], times[:done])
         outputs[:done] = np.nan
-        if rows.count >= window:
+        if rows.count >= FEWEST_ROWS:
             self._end_warm_up()
         if done < len(values):
             done += self._advance(values[done:], times[done:], outputs[done:], events)
@@ -98,5 +120,5 @@ class Stages:
                     "times, or a number of rows"
                 )
         analysis = self.new_analysis()
-        analysis.begin()
+        analysis.recall()
         self.analysis = analysis

@@ -4,15 +4,15 @@ import itertools
 
 import numpy as np
 import pytest
+from gseg_monitor.monitor.diagnosis.mean_shifts import SPANS
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 import gseg_monitor as gm
-from gseg_monitor.monitor.detection.sliding import scan
-from gseg_monitor.monitor.detection.thresholds import LEAST_SKEW, MIN_SIDE
-from gseg_monitor.monitor.diagnosis.mean_shifts import SPANS
+from gseg_monitor.monitor.detectors.scan.sliding import scan
+from gseg_monitor.monitor.detectors.scan.thresholds import LEAST_SKEW, MIN_SIDE
 from tests.support.streams import noise
 
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import cdist
-
 from gseg_monitor.monitor.baseline import calibration
 from gseg_monitor.monitor.baseline.scan_reliability import _count_blocks
-from gseg_monitor.monitor.detection.signals import _changing_rows
-from gseg_monitor.monitor.diagnosis.discriminant import Discriminant
 from gseg_monitor.monitor.diagnosis.returns import NOT_FOUND, last_return, reverse_step
 from gseg_monitor.monitor.diagnosis.scales import _typical_shifts
+from scipy.spatial.distance import cdist
+
+from gseg_monitor.monitor.detectors.scan.signals import _changing_rows
+from gseg_monitor.monitor.diagnosis.discriminant import Discriminant
 from gseg_monitor.monitor.inputs.statistics import means, medians
 
 pytestmark = pytest.mark.parametrize("seed", range(12))

@@ -17,12 +17,13 @@ from gseg_monitor.common.arrays import Floats
 from gseg_monitor.compiled.decorators import inner_kernel, kernel
 
 _SHIFT, _SPREAD, _SHAPE = range(3)
-_REGION_DROP = 3.7
+REGION_DROP = 3.7
 """The fall in log-likelihood that bounds a 95% region for a change point (Siegmund 1988)."""
 MIDPOINT = 0.5
 """A row that scores above this is more like the rows after the change."""
 _LEAST_VARIANCE = 1e-3
 """Keeps the likelihood finite when the stretches are perfectly separated."""
+_FAINT_VARIANCE = 0.1
 _SCORE_RANGE = (-1, 2)
 """Scores are clipped to this, so that one outlier cannot outweigh many rows."""
 _LEAST_DISTANCE = 1e-3
@@ -45,6 +46,11 @@ class Discriminant:
     separation: float
     """How far apart the stretches lie, in units of the spread of the first."""
 
+    @property
+    def is_faint(self) -> bool:
+        """Whether the scores vary too much to place the change by themselves."""
+        return self.variance > _FAINT_VARIANCE
+
     @classmethod
     def of(cls, distances: Floats, before: int, after: int) -> "Discriminant":
         """`distances` among `before` rows, then `after` rows, then any others."""
@@ -57,7 +63,7 @@ class Discriminant:
         """
         evidence = sign * (self.scores[start:] - MIDPOINT) / self.variance
         likelihoods = np.cumsum(evidence[::-1])[::-1][: stop - start]
-        plausible = start + np.flatnonzero(likelihoods >= likelihoods.max() - _REGION_DROP)
+        plausible = start + np.flatnonzero(likelihoods >= likelihoods.max() - REGION_DROP)
         return start + int(likelihoods.argmax()), int(plausible[0]), int(plausible[-1])
 
 

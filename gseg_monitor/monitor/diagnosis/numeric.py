@@ -9,7 +9,7 @@ from gseg_monitor.common.arrays import Floats
 from gseg_monitor.monitor.diagnosis.evidence import MAX_FEATURES, FeatureEvidence, rounded
 from gseg_monitor.monitor.events import Aspect, Feature
 from gseg_monitor.monitor.inputs.ring import LARGEST_VALUE
-from gseg_monitor.monitor.inputs.statistics import filled, quantile
+from gseg_monitor.monitor.inputs.statistics import filled, quantiles
 from gseg_monitor.tables.table import Table
 
 _SMOOTH_BELOW = 0.7
@@ -71,7 +71,8 @@ def _shared_bonus(evidence: Floats) -> float:
     if len(evidence) < _FEWEST_SHARING:
         return 0.0
     # Without a change, that quantile of the evidence is about a half.
-    return min(max(2 * quantile(evidence, _SHARED_QUANTILE) - 1, 0), _LARGEST_SHARED_BONUS)
+    reached = float(quantiles(evidence[np.newaxis], (_SHARED_QUANTILE,))[0, 0])
+    return min(max(2 * reached - 1, 0), _LARGEST_SHARED_BONUS)
 
 
 def _winsorised(values: Floats) -> Floats:

@@ -1,32 +1,25 @@
 """One sentence for the person on call."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from gseg_monitor.common.durations import format_duration, seconds_between
 from gseg_monitor.monitor.events import Feature, Time
 
-if TYPE_CHECKING:  # The sinks use these words too, and `check` loads no NumPy.
-    from gseg_monitor.monitor.baseline.novelty import NoveltyBasis
-
 _NAMED = 3
 """The sentence names this many features, and counts the rest."""
+_MOST_SHORT_DIGITS = 6
 _UNNAMED = "rows are unlike those before"
 
 
 def opening(
-    features: Sequence[Feature],
-    start: int,
-    time: Time | None,
-    basis: "NoveltyBasis",
-    for_the_hour: bool,
+    features: Sequence[Feature], began: str, test: str, for_the_hour: bool, deploy: str | None
 ) -> str:
     """`for_the_hour` is whether the first feature's usual range is that of this time of day."""
-    began = _began(start, time)
+    began += f", after the deploy of {deploy}" if deploy else ""
     if not features:
         return f"Since {began}, {_UNNAMED}."
     first = features[0]
-    if basis == "shortfall":
+    if test == "missing":
         usual, reached = told_apart(first.before, first.after)
         way = "above" if first.direction == "down" else "below"
         return (
@@ -34,7 +27,8 @@ def opening(
             f"reaches {usual} at this hour{_others(features)}."
         )
     phrases = [_phrase(feature) for feature in features[:_NAMED]]
-    if basis == "excess":  # It may not have moved at all, while its usual range has.
+    if test in ("excess", "lasting") and first.aspect == "level":
+        # It may not have moved at all, while its usual range has.
         phrases[0] = f"{first.name} is at {told_apart(first.before, first.after)[1]}"
     if first.usual:
         low, high = told_apart(*first.usual)
@@ -43,14 +37,12 @@ def opening(
     return f"Since {began}, {_listed(phrases, len(features))}."
 
 
-def escalated(sentence: str) -> str:
-    return f"Worse: {sentence[0].lower()}{sentence[1:]}"
+def prefixed(word: str, sentence: str) -> str:
+    return f"{word}: {sentence[0].lower()}{sentence[1:]}"
 
 
-def ending(
-    features: Sequence[Feature], start: int, time: Time | None, lasted: str, accepted: bool
-) -> str:
-    began, moved = _began(start, time), describe(features) or _UNNAMED
+def ending(features: Sequence[Feature], began: str, lasted: str, accepted: bool) -> str:
+    moved = describe(features) or _UNNAMED
     if accepted:
         return f"Still changed after {lasted}, and now taken as normal: since {began}, {moved}."
     return f"Back to normal after {lasted} from {began}, in which {moved}."
@@ -67,7 +59,7 @@ def describe(features: Sequence[Feature]) -> str:
     return _listed([_phrase(feature) for feature in features[:_NAMED]], len(features))
 
 
-def _began(start: int, time: Time | None) -> str:
+def began(start: int, time: Time | None) -> str:
     return f"row {start}" if time is None else str(time)
 
 
@@ -100,8 +92,11 @@ def told_apart(before: float, after: float) -> tuple[str, str]:
     largest, digits = max(abs(before), abs(after)), 3
     while digits < 12 and 0 < abs(after - before) < largest * 10.0 ** (2 - digits):
         digits += 1
-    first, second = (
-        f"{value:,.0f}" if 10**digits <= abs(value) < 1e15 else f"{value:,.{digits}g}"
-        for value in (before, after)
-    )
-    return first, second
+    return _shortened(before, digits), _shortened(after, digits)
+
+
+def _shortened(value: float, digits: int) -> str:
+    for power, prefix in enumerate("MGTP", 2):
+        if 1 <= abs(scaled := value / 1_000**power) < 1_000 and digits < _MOST_SHORT_DIGITS:
+            return f"{float(f'{scaled:.{digits}g}'):g}{prefix}"
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e15 else f"{value:,.{digits}g}"

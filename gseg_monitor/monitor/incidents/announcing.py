@@ -1,16 +1,23 @@
 """The events that tell of an incident."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from hashlib import blake2b
 
-from gseg_monitor.common.arrays import Floats
-from gseg_monitor.monitor.baseline.novelty import Novelty
+from gseg_monitor.monitor.detectors.detections import Test
 from gseg_monitor.monitor.diagnosis import summary
-from gseg_monitor.monitor.diagnosis.usual import is_for_the_hour
-from gseg_monitor.monitor.events import Event, Reason
+from gseg_monitor.monitor.diagnosis.evidence import MAX_FEATURES
+from gseg_monitor.monitor.diagnosis.excursion import Excursion
+from gseg_monitor.monitor.events import SEVERITIES, Event, Feature, Reason, Severity
 from gseg_monitor.monitor.inputs.rows import RecentRows
-from gseg_monitor.monitor.policy.verdict import Verdict
+
+_REASONS: dict[Test, Reason] = {
+    "scan": "significant",
+    "excess": "unusual_time",
+    "lasting": "unusual_time",
+    "missing": "unusual_time",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,61 +29,69 @@ class Announcer:
     key: str | None
 
     def opening(
-        self,
-        novelty: Novelty,
-        verdict: Verdict,
-        start: int,
-        region: tuple[int, int],
-        usual: Floats,
+        self, excursions: Sequence[Excursion], severity: Severity, deploy: str | None
     ) -> Event:
-        rows, features = self.rows, verdict.features
-        detected = rows.count - 1
-        began, now = rows.time(start), rows.time(detected)
+        """The first excursion gives the start and the evidence."""
+        rows, leader, detected = self.rows, excursions[0], self.rows.count - 1
+        features = _distinct([feature for each in excursions for feature in each.features])
+        now, score = rows.time(detected), leader.score
         # The data are part of the id, since a stream that starts afresh counts from 0 again.
         cells = [f"{value:.6g}" for value in rows.values(detected, detected + 1)[0]]
-        identity = ascii([self.name, self.key, detected, start, now, cells])
-        incident = blake2b(identity.encode(), digest_size=10).hexdigest()
-        for_the_hour = bool(features) and is_for_the_hour(rows, features[0], usual)
+        identity = ascii([self.name, self.key, detected, leader.start, now, cells, leader.name])
+        incident = blake2b((identity + severity).encode(), digest_size=10).hexdigest()
+        is_frozen = bool(features) and features[0].aspect == "frozen"
+        reason = "frozen" if is_frozen else _REASONS.get(leader.test, "unprecedented")
+        for_the_hour = not math.isnan(leader.centre_before)
+        began = summary.began(leader.start, leader.start_time)
         return Event(
             id=incident,
             incident=incident,
             monitor=self.name,
             key=self.key,
             kind="change",
-            severity=verdict.severity,
+            severity=severity,
             detected_index=detected,
-            change_index=start,
+            change_index=leader.start,
             end_index=None,
-            region=region,
-            score=round(novelty.score, 4),
-            threshold=round(novelty.threshold, 4),
-            p_value=float(f"{math.exp(novelty.log_rate):.4g}"),
-            log10_p=round(novelty.log_rate / math.log(10), 4),
+            region=leader.region,
+            score=round(score.value, 4),
+            threshold=round(score.threshold, 4),
+            p_value=float(f"{math.exp(score.log_rate):.4g}"),
+            log10_p=round(score.log_rate / math.log(10), 4),
             features=features,
-            summary=summary.opening(features, start, began, novelty.basis, for_the_hour),
+            summary=summary.opening(features, began, leader.test, for_the_hour, deploy),
             detected_time=now,
-            change_time=began,
-            reason=verdict.reason,
+            change_time=leader.start_time,
+            reason=leader.withheld or reason,
+            examples=leader.examples if leader.withheld == "routine" else (),
+            deploy=deploy,
+            annotation=leader.annotation,
         )
 
-    def escalation(self, earlier: Event, later: Event) -> Event:
+    def update(self, earlier: Event, later: Event) -> Event:
         """`later` as a part of the incident that `earlier` told of."""
+        incident = earlier.incident
         if not earlier.is_alert:
-            return replace(later, id=f"{earlier.incident}-alert", incident=earlier.incident)
+            return replace(later, id=f"{incident}-alert", incident=incident)
+        severity = max(earlier.severity, later.severity, key=SEVERITIES.index)
+        is_known = {each.name for each in later.features} <= {f.name for f in earlier.features}
         return replace(
             later,
-            id=f"{earlier.incident}-{later.severity}",
-            incident=earlier.incident,
+            id=f"{incident}-{severity if severity != earlier.severity else later.detected_index}",
+            incident=incident,
+            severity=severity,
             change_index=earlier.change_index,
             change_time=earlier.change_time,
             region=earlier.region,
+            features=_distinct([*later.features, *earlier.features]),
             reason="escalated",
-            summary=summary.escalated(later.summary),
+            summary=summary.prefixed("Worse" if is_known else "Also", later.summary),
+            deploy=earlier.deploy or later.deploy,
         )
 
-    def already_over(self, opening: Event, end: int, reason: Reason | None = None) -> Event:
-        """The only event of a change that had ended before it could be announced."""
-        return replace(self._ending(opening, end, accepted=False), reason=reason or opening.reason)
+    def already_over(self, opening: Event, end: int) -> Event:
+        """The only event of a change that had ended before it was announced."""
+        return self._ending(opening, end, accepted=False)
 
     def recovery(self, opening: Event, end: int) -> Event:
         ending = self._ending(opening, end, accepted=False)
@@ -87,11 +102,12 @@ class Announcer:
         return replace(ending, id=f"{opening.incident}-accepted", reason="accepted")
 
     def _ending(self, opening: Event, end: int, *, accepted: bool) -> Event:
-        """It repeats the evidence and the features of the event that raised the alert."""
+        """It repeats the evidence and the features of the incident's last event."""
         detected, start = self.rows.count - 1, opening.change_index
         end = max(end, start + 1)
-        ended = self.rows.time(end)
+        ended = self.rows.time(min(end, detected))
         length = summary.length(end - start, opening.change_time, ended)
+        began = summary.began(start, opening.change_time)
         return replace(
             opening,
             kind="interval",
@@ -99,5 +115,10 @@ class Announcer:
             detected_time=self.rows.time(detected),
             end_index=end,
             end_time=ended,
-            summary=summary.ending(opening.features, start, opening.change_time, length, accepted),
+            summary=summary.ending(opening.features, began, length, accepted),
         )
+
+
+def _distinct(features: Sequence[Feature]) -> tuple[Feature, ...]:
+    first = {feature.name: feature for feature in reversed(features)}
+    return tuple(first[name] for name in dict.fromkeys(f.name for f in features))[:MAX_FEATURES]

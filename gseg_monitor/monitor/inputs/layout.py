@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from gseg_monitor.common.arrays import Floats, Ints
+from gseg_monitor.common.arrays import Ints
 
 NEW = -1
 """In a list of the features' former places, stands for one that had none."""
@@ -17,7 +17,7 @@ def former_places(old: tuple[str, ...], new: tuple[str, ...]) -> Ints:
     return np.array([places.get(name, NEW) for name in new], np.int64)
 
 
-def rearranged(array: _Array, places: Ints, fill: Floats | float | None = None) -> _Array:
+def rearranged(array: _Array, places: Ints, fill: NDArray[Any] | float | None = None) -> _Array:
     """A copy whose last axis has the features from `places`. New ones hold `fill`, or zero."""
     old = cast(NDArray[Any], array)
     new = np.zeros((*old.shape[:-1], len(places)), old.dtype)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from gseg_monitor.tables.table import Table
 
 _OBJECTS = "\0objects"
 """The name of the feature that stands for the objects. No column can have it."""
+_ROWS_FOR_OFFSET = 20
 _LARGEST_DISTANCE = 1e30
 """Keeps sums of squared distances within single precision."""
 
@@ -109,14 +111,42 @@ class RecentRows:
             return length
         return round(parse_duration(length) / self.pace) if self.pace else otherwise
 
+    def offset_within(self, rows: int) -> int:
+        """A number below `rows`, by which streams that began together refit at different rows.
+
+        It comes from the order of the latest values, so the same rows give the same events.
+        """
+        recent = self.values(max(self.count - _ROWS_FOR_OFFSET, self.oldest_kept), self.count)
+        rises = recent[1:] > recent[:-1]
+        return crc32(rises.tobytes()) % max(rows, 1)
+
     def place_of(self, name: str) -> int | None:
         return self.names.index(name) if name in self.names else None
 
     def values(self, start: int, stop: int) -> Floats:
         return _from_ring(self.ring.values, start, stop)
 
+    def column(self, place: int, start: int, stop: int) -> Floats:
+        return _from_ring(self.ring.values[:, place], start, stop)
+
     def times(self, start: int, stop: int) -> Floats:
         return _from_ring(self.ring.times, start, stop)
+
+    def moments(self, start: int, stop: int) -> Floats:
+        """The rows' times, or their numbers if the stream has no times. Annotations use these."""
+        return self.times(start, stop) if self.ring.clock.started else np.arange(start, stop, 1.0)
+
+    def moment(self, row: int) -> float:
+        """The same for one row. A time that is unknown is worked out from the pace."""
+        clock = self.ring.clock
+        if not clock.started:
+            return float(row)
+        time = self.ring.times[row % len(self.ring.times)] if row >= self.oldest_kept else math.nan
+        return clock.now - (self.count - 1 - row) * clock.pace if math.isnan(time) else float(time)
+
+    def moment_of_next(self) -> float:
+        clock = self.ring.clock
+        return clock.now + clock.pace if clock.started else float(self.count)
 
     def time(self, row: int) -> Time | None:
         """That of a row which is no longer kept is worked out from the pace."""

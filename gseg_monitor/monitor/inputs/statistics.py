@@ -1,23 +1,42 @@
 """Column statistics that skip missing cells, faster than NumPy's and without its warnings."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gseg_monitor.common.arrays import Floats
 from gseg_monitor.compiled.decorators import kernel
 
 
 def medians(values: Floats) -> Floats:
-    """NaN for a column without a value."""
-    ordered = np.array(values, float, order="C")
-    ordered.sort(axis=0)
-    return _middles(ordered)
+    """Of each column; NaN for one without a value."""
+    middles: Floats = quantiles(values.T, (1 / 2,))[0]
+    return middles
 
 
-def quantile(values: Floats, share: float) -> float:
-    """Of one series without gaps."""
-    return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))
+def quantiles(series: NDArray[Any], shares: tuple[float, ...]) -> Floats:
+    """By share and series, where each series is a row. NaN for one without a value."""
+    ordered = np.array(series, float, order="C")
+    ordered.sort()
+    return _interpolated(ordered, np.array(shares, float))
+
+
+def median(values: Floats) -> float:
+    """Of one short series; NaN if it has no value."""
+    ordered = sorted(value for value in values.tolist() if value == value)
+    middle = len(ordered) // 2
+    return (ordered[middle] + ordered[-1 - middle]) / 2 if ordered else math.nan
+
+
+def mean_and_deviation(values: Floats) -> tuple[float, float]:
+    """The same for the mean and the standard deviation."""
+    present = [value for value in values.tolist() if value == value]
+    if not present:
+        return math.nan, math.nan
+    mean = present[0] + sum(value - present[0] for value in present) / len(present)
+    return mean, math.hypot(*(value - mean for value in present)) / math.sqrt(len(present))
 
 
 def filled(values: Floats, fallback: Floats | float = 0.0) -> Floats:
@@ -34,32 +53,16 @@ def zero_filled(values: Floats) -> Floats:
     return np.where(np.isfinite(values), values, 0)
 
 
-def means(values: Floats) -> Floats:
-    """NaN for a column without a value."""
-    return _means(np.ascontiguousarray(values))
-
-
 @kernel
-def _middles(ordered: Floats) -> Floats:
+def _interpolated(ordered: Floats, shares: Floats) -> Floats:
     """Sorting puts the missing cells last."""
-    middles = np.full(ordered.shape[1], np.nan)
-    for column in range(len(middles)):
-        count = len(ordered)
-        while count and math.isnan(ordered[count - 1, column]):
+    found = np.full((len(shares), len(ordered)), np.nan)
+    for series in range(len(ordered)):
+        cells, count = ordered[series], ordered.shape[1]
+        while count and math.isnan(cells[count - 1]):
             count -= 1
-        if count:
-            middles[column] = (ordered[(count - 1) // 2, column] + ordered[count // 2, column]) / 2
-    return middles
-
-
-@kernel
-def _means(values: Floats) -> Floats:
-    found = np.full(values.shape[1], np.nan)
-    for column in range(len(found)):
-        total, count = 0.0, 0
-        for row in range(len(values)):
-            if not math.isnan(values[row, column]):
-                total, count = total + values[row, column], count + 1
-        if count:
-            found[column] = total / count
+        for which in range(len(shares) if count else 0):
+            place = shares[which] * (count - 1)
+            below, above = cells[math.floor(place)], cells[math.ceil(place)]
+            found[which, series] = below + (above - below) * (place - math.floor(place))
     return found

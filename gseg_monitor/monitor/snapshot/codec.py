@@ -108,10 +108,11 @@ def pack(document: dict[str, Any]) -> bytes:
     return b"".join([header, _BODY_LENGTH.pack(len(body)), body])
 
 
-def unpack(data: bytes) -> dict[str, Any]:
+def unpack(snapshot: bytes) -> dict[str, Any]:
     """The head's document in the current version's layout, whichever version wrote it."""
+    head, pages = split_stored(snapshot)
     with reporting_damage():
-        return upgraded(*_decode(data[: _packed_length(data, 0)]))
+        return upgraded(*_decode(head), lambda name: decode_page(name, pages))
 
 
 def _digest(page: bytes) -> str:

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from gseg_monitor.monitor.snapshot.version_2 import PageReader, from_2
+
 _Stored = dict[str, Any]
-_NEVER_IN_1 = 2**62
 
 
-def _from_1(old: _Stored) -> _Stored:
+def _from_1(old: _Stored, _: PageReader) -> _Stored:
     """Version 1 had no clock and no long memory. Both are made from its rows when it is loaded."""
     width, warmed_up = _width_in_1(old), old["state"]["rows"] >= old["settings"]["window"]
     return {
@@ -46,78 +47,32 @@ def _inputs_from_1(old: _Stored) -> _Stored:
 
 
 def _analysis_from_1(old: _Stored) -> _Stored:
-    state, arrays, incidents = old["state"], old["arrays"], old["incidents"]
-    check_at = None if incidents["check_at"] == _NEVER_IN_1 else incidents["check_at"]
-    width = arrays["values"].shape[1]
+    """Only what the next migration reads."""
+    width = old["arrays"]["values"].shape[1]
     return {
         "alert_level": math.nan,
-        "detection": {
-            **_pick(arrays, "terms", "memory", "points", "whitening", "skews"),
-            "highest_scores": _scores_from_1(arrays["highest_scores"], state),
-            **_pick(incidents, "breaks", "refit_at"),
-            "alert_score": None,
-            "state": {
-                **_pick(state, "start", "change_threshold", "interval_threshold"),
-                **_pick(state, "change_score", "change_start", "skews_at", "skews_size"),
-                **_pick(state, "interval_score", "interval_start", "interval_stop", "intervals_at"),
-                "skews_valid": state["skews_size"] > 0,
-            },
-        },
-        "scales": {**_pick(arrays, "latest", "smoothed"), "block_maxima": arrays["largest_moves"]},
+        "detection": {"state": _pick(old["state"], "start"), **_pick(old["incidents"], "breaks")},
         "memory": None,
         "incidents": {
-            "incidents": [_incident_from_1(each, width, check_at) for each in incidents["open"]],
-            "last_info": incidents["routine"],
-            "quiet_until": state["quiet_until"],
+            "incidents": [_incident_from_1(each, width) for each in old["incidents"]["open"]]
         },
     }
 
 
-def _scores_from_1(old: Any, state: _Stored) -> Any:
-    """The ring has grown from 41 blocks to 401, whose length no longer depends on the window."""
-    scores, back = np.full(401, math.nan), np.arange(min(state["rows"] // state["block_rows"], 41))
-    scores[(state["rows"] // 100 - back) % 401] = old[
-        (state["rows"] // state["block_rows"] - back) % 41
-    ]
-    return scores
-
-
-def _incident_from_1(old: _Stored, width: int, check_at: int | None) -> _Stored:
-    """Features may have appeared since it opened. Its size was not kept, but its severity was."""
-
-    def padded(array: Any, fill: float) -> Any:
-        added = np.full((*array.shape[:-1], width - array.shape[-1]), fill)
-        return np.concatenate([array, added], axis=-1)
-
-    event = old["event"]
-    watch = {
-        "kind": "resemblance",
-        "start": event["change_index"],
-        "shift": padded(old["shift"], 0),
-        "distance_units": padded(old["units"], math.inf),
-        "step_units": padded(old["leap_units"], math.inf),
-        "shift_units": padded(old["move_units"], math.inf),
-        "non_stationary": old["adrift"],
-    }
+def _incident_from_1(old: _Stored, width: int) -> _Stored:
+    """Features may have appeared since it opened."""
+    watch: _Stored = {"kind": "resemblance"}
     for side in ("before", "during"):
-        watch[side] = old[side] | {"values": padded(old[side]["values"], math.nan)}
+        values = old[side]["values"]
+        padded = np.pad(values, ((0, 0), (0, width - values.shape[1])), constant_values=math.nan)
+        watch[side] = old[side] | {"values": padded}
     return {
         "phase": "open",
-        "event": event,
-        "novelty": {
-            **_pick(event, "score", "threshold"),
-            "basis": "scan",
-            "is_new": True,
-            "recurs": False,
-            "log_rate": event["log10_p"] * math.log(10),
-        },
-        "size": [math.inf, 4.0 if event["severity"] == "critical" else 2.0],
+        "event": old["event"],
+        "novelty": {"basis": "scan"},
         "watches": [watch],
         "last_changing": old["last_seen"],
         "outlasts_at": None,
-        "check_at": check_at or event["detected_index"],
-        "returning_since": None,
-        "latest_end": 0,
     }
 
 
@@ -132,14 +87,14 @@ def _pick(stored: _Stored, *names: str) -> _Stored:
     return {name: stored[name] for name in names}
 
 
-_MIGRATIONS: dict[int, Callable[[_Stored], _Stored]] = {1: _from_1}
+_MIGRATIONS: dict[int, Callable[[_Stored, PageReader], _Stored]] = {1: _from_1, 2: from_2}
 """By the version that each reads. It returns the next."""
 VERSION = max(_MIGRATIONS) + 1
 
 
-def upgraded(document: _Stored, version: int) -> _Stored:
+def upgraded(document: _Stored, version: int, read_page: PageReader) -> _Stored:
     if version < min(_MIGRATIONS):
         raise ValueError(f"no release has written format {version}")
     for step in range(version, VERSION):
-        document = _MIGRATIONS[step](document)
+        document = _MIGRATIONS[step](document, read_page)
     return document

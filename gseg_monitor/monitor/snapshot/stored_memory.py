@@ -1,19 +1,20 @@
-"""What a snapshot holds of the long memory. Any change to it needs a migration."""
+"""What a snapshot holds of the blocks and the days. Any change to it needs a migration.
+
+A page is named in the document. One that a migration has made stands there itself.
+"""
 
 from sys import intern
 from typing import Any
 
 import numpy as np
 
-from gseg_monitor.monitor.baseline import hours
-from gseg_monitor.monitor.baseline.blocks import PAGE_BLOCKS
-from gseg_monitor.monitor.baseline.days import ORIGINS
-from gseg_monitor.monitor.baseline.memory import LongMemory
-from gseg_monitor.monitor.baseline.observing import FACTS, PEAKS
-from gseg_monitor.monitor.baseline.pages import MemoryPage
+from gseg_monitor.monitor.calibration.blocks import PAGE_BLOCKS, MemoryPage
+from gseg_monitor.monitor.calibration.memory import BlockMemory
+from gseg_monitor.monitor.detectors.measuring import FACTS
+from gseg_monitor.monitor.detectors.tracks import PEAKS
+from gseg_monitor.monitor.expectation.calendar import Calendar
+from gseg_monitor.monitor.expectation.days import CELLS, SLOTS
 from gseg_monitor.monitor.snapshot.checks import (
-    fill_record,
-    fill_records,
     read,
     read_array,
     record_fields,
@@ -23,59 +24,66 @@ from gseg_monitor.monitor.snapshot.checks import (
 from gseg_monitor.monitor.snapshot.codec import PageSource, decode_page, page_name
 
 
-def memory_document(memory: LongMemory, pages: PageSource) -> dict[str, Any]:
-    """The pages are named in the document, and added to `pages`."""
-    arrays, begun = memory.arrays, memory.state.block + 1
+def memory_document(memory: BlockMemory, calendar: Calendar, pages: PageSource) -> dict[str, Any]:
+    """The pages are added to `pages`."""
+    measures, begun = memory.measures, memory.state.block + 1
+    for page in memory.pages:
+        document = {"names": page.names, "cells": page.cells, "facts": page.facts}
+        page.stored_as = _offer(document, page.stored_as, pages)
+    days: list[Any] = []
+    for place, number in enumerate(calendar.numbers.tolist()):
+        cells, age = calendar.days.cells[place].copy(), float(calendar.ages[place])
+        days.append({"number": number, "age": age, "cells": cells})
+        if number != calendar.today:
+            days[-1] = calendar.stored_as[place] = _offer(
+                days[-1], calendar.stored_as[place], pages
+            )
     return {
         "state": record_fields(memory.state),
-        "tracks": records_fields(arrays.tracks),
-        "shifts": arrays.shifts._asdict(),
-        "hours": arrays.hours,
-        "peaks": arrays.peaks[:begun],
-        "facts": arrays.facts[:begun],
-        "shift_slope": memory.shift_slope,
-        "hour_slope": memory.hour_slope,
-        "block_pages": [_offered(page, pages) for page in memory.block_pages],
-        "day_pages": [_offered(page, pages) for page in memory.day_pages],
+        "tracks": records_fields(measures.tracks),
+        "values": measures.shifts.values,
+        "sums": measures.shifts.sums,
+        "newest": {"cells": measures.peaks[:begun], "facts": measures.facts[:begun]},
+        "block_pages": [page.stored_as for page in memory.pages],
+        "days": days,
     }
 
 
-def load_memory(memory: LongMemory, stored: dict[str, Any], pages: dict[str, bytes]) -> None:
-    state, arrays, width = memory.state, memory.arrays, len(memory.arrays.tracks)
-    fill_record(state, stored["state"])
-    require(0 <= state.block < PAGE_BLOCKS and 0 <= state.refit_at <= PAGE_BLOCKS, "the block")
-    require(-1 <= state.slot < hours.SLOTS and state.rows >= 0, "the place in the memory")
-    fill_records(arrays.tracks, stored["tracks"])
-    for name, array in arrays.shifts._asdict().items():
-        array[:] = read_array(stored["shifts"], name, array.shape)
-    for name, array in (("peaks", arrays.peaks), ("facts", arrays.facts)):
-        array[: state.block + 1] = read_array(stored, name, (state.block + 1, *array.shape[1:]))
-    slots = (hours.CARRIED + hours.SLOTS) * state.has_calendar
-    table = read_array(stored, "hours", (hours.LAYERS, slots, width)).astype(float)
-    memory.arrays = arrays._replace(hours=table)
-    memory.shift_slope = read(stored, "shift_slope", float)
-    memory.hour_slope = read(stored, "hour_slope", float)
-    memory.block_pages = [_read_page(name, pages) for name in stored["block_pages"]]
-    memory.day_pages = [_read_page(name, pages) for name in stored["day_pages"]]
-    for page in memory.block_pages:
-        _check_page(page, (PAGE_BLOCKS, PEAKS), (PAGE_BLOCKS, FACTS))
-    for page in memory.day_pages:
-        _check_page(page, (2, hours.SLOTS), (ORIGINS + len(page.names),))
+def load_memory(
+    memory: BlockMemory, calendar: Calendar, stored: dict[str, Any], pages: dict[str, bytes]
+) -> None:
+    """The fields of the state and of the tracks that `stored` lacks keep their first values."""
+    state, measures, width = memory.state, memory.measures, len(memory.measures.tracks)
+    for name in read(stored, "state", dict):
+        setattr(state, name, read(stored["state"], name, state.field_types[name]))
+    require(0 <= state.block < PAGE_BLOCKS and -1 <= state.slot < SLOTS, "the place in the memory")
+    for name in read(stored, "tracks", dict):
+        measures.tracks[name] = read_array(stored["tracks"], name, (width,))
+    for name, array in (("values", measures.shifts.values), ("sums", measures.shifts.sums)):
+        array[:] = read_array(stored, name, array.shape)
+    for name, array in (("cells", measures.peaks), ("facts", measures.facts)):
+        shape = (state.block + 1, *array.shape[1:])
+        array[: state.block + 1] = read_array(stored["newest"], name, shape)
+    for name, page in _pages(stored["block_pages"], pages):
+        names = tuple(map(intern, page["names"]))
+        cells = read_array(page, "cells", (PAGE_BLOCKS, PEAKS, len(names)))
+        facts = read_array(page, "facts", (PAGE_BLOCKS, FACTS))
+        memory.pages.append(MemoryPage(names, cells, facts, name))
+    days = _pages(stored["days"], pages)
+    numbers = np.array([read(day, "number", int) for _, day in days], np.int64)
+    ages = np.array([read(day, "age", float) for _, day in days])
+    cells = np.array([read_array(day, "cells", (SLOTS, CELLS, width)) for _, day in days], "f4")
+    calendar.load(numbers, ages, cells.reshape(len(days), SLOTS, CELLS, width), state.day)
+    calendar.stored_as = [name for name, _ in days]
+    require(not state.has_calendar or state.day in numbers, "the day")
+    state.day_place = int((numbers == state.day).argmax()) if state.has_calendar else 0
 
 
-def _offered(page: MemoryPage, pages: PageSource) -> str:
-    document = {"names": page.names, "cells": page.cells, "facts": page.facts}
-    page.stored_as = page.stored_as or page_name(document)
-    pages.documents[page.stored_as] = document
-    return page.stored_as
+def _offer(document: dict[str, Any], name: str | None, pages: PageSource) -> str:
+    name = name or page_name(document)
+    pages.documents[name] = document
+    return name
 
 
-def _read_page(name: str, pages: dict[str, bytes]) -> MemoryPage:
-    stored = decode_page(name, pages)
-    names = tuple(map(intern, stored["names"]))
-    return MemoryPage(names, read(stored, "cells", np.ndarray), stored["facts"], name)
-
-
-def _check_page(page: MemoryPage, cells: tuple[int, ...], facts: tuple[int, ...]) -> None:
-    fits = page.cells.shape == (*cells, len(page.names)) and page.facts.shape == facts
-    require(fits, "a page of the memory")
+def _pages(stored: list[Any], pages: dict[str, bytes]) -> list[tuple[str | None, dict[str, Any]]]:
+    return [(e, decode_page(e, pages)) if isinstance(e, str) else (None, e) for e in stored]

@@ -1,1 +1,0 @@
-"""Whether a change is new for this stream, or something that it has done before."""

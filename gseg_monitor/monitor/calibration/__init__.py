@@ -1,0 +1,1 @@
+"""Sets the threshold of every test from the stream's own past."""

@@ -1,0 +1,52 @@
+"""What the stream learns from the incidents that a person has confirmed."""
+
+import numpy as np
+
+from gseg_monitor.common.arrays import Flags, Floats
+from gseg_monitor.monitor import constants
+from gseg_monitor.monitor.calibration.blocks import BlockSample
+from gseg_monitor.monitor.constants import BLOCK_ROWS
+from gseg_monitor.monitor.detectors import shift
+from gseg_monitor.monitor.detectors.measuring import END_TIME, Measures
+from gseg_monitor.monitor.detectors.tracks import SHIFT_PEAKS
+from gseg_monitor.monitor.policy.knowledge import Knowledge
+
+
+def overlapping(starts: Floats, ends: Floats, spans: Floats) -> Flags:
+    """By span, and by stretch from `starts` to `ends`."""
+    overlap: Flags = (spans[:, :1] <= ends) & (starts <= spans[:, 1:])
+    return overlap
+
+
+def learn_from_real(
+    measures: Measures, sample: BlockSample, knowledge: Knowledge, step: float
+) -> Floats:
+    """Lower the limits, so that the like of each confirmed incident alerts.
+
+    Returns, by direction and feature, the smallest shift that is like one. Zero if none is.
+    """
+    table, spans = measures.shifts.table, knowledge.real_spans()
+    width = table.shape[-1]
+    smallest = np.full((2, width), np.inf)
+    if len(spans):
+        peaks = np.concatenate([sample.peaks, measures.peaks[np.newaxis, measures.state.block]])
+        shifts = peaks[:, :SHIFT_PEAKS].reshape(len(peaks), -1, 2, width).swapaxes(1, 2)
+        ends = np.append(sample.facts[:, END_TIME], np.inf)
+        starts = np.append(ends[:-1] - BLOCK_ROWS * step, ends[:-1].max(initial=-np.inf))
+        scales, indices, limits = table[: shift.LATEST].reshape(-1, 2, *table.shape[1:])
+        alerted = np.array([(each.start, each.end) for each in knowledge.incidents.values()])
+        missed = ~overlapping(spans[:, 0], spans[:, 1], alerted.reshape(-1, 2)).any(axis=0)
+        for blocks in overlapping(starts, ends, spans):
+            sizes = shifts[blocks].max(axis=0, initial=0)
+            scores = np.where(scales > 0, np.log(sizes / scales) / indices, 0)
+            if width and scores.max() >= constants.LEAST_REAL_SCORE:
+                side, span, place = cell = np.unravel_index(scores.argmax(), scores.shape)
+                like = max(
+                    constants.LIKE_REAL * sizes[cell],
+                    scales[cell] * np.exp(constants.LEAST_REAL_SCORE * indices[cell]),
+                )
+                limits[cell] = min(limits[cell], like)
+                smallest[side, place] = min(smallest[side, place], like)
+        factor = max(constants.MISSED_FACTOR ** missed.sum(), constants.MOST_MISSED_FACTOR)
+        measures.state.shift_threshold *= factor
+    return np.where(np.isinf(smallest), 0, smallest)

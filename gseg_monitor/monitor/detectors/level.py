@@ -1,0 +1,251 @@
+"""Tests each feature's level against where it should be, by size and duration.
+
+| Test    | The level is                                            | For               |
+|---------|---------------------------------------------------------|-------------------|
+| gross   | beyond all that it has held, having moved by that range | five rows         |
+| swing   | swinging more widely than it ever has                   | six rows          |
+| excess  | outside its range for the hour                          | three rows        |
+| lasting | outside the levels that it has held at that hour        | half an hour      |
+| missing | short of what nearly every day reaches at that hour     | 4.5 hours         |
+
+Each gives a *ratio*: its score as a share of the feature's limit, with the sign of the deviation.
+"""
+
+import math
+from typing import NamedTuple
+
+from gseg_monitor.common.arrays import Floats, Singles
+from gseg_monitor.compiled.decorators import inner_kernel
+from gseg_monitor.compiled.records import RecordArray
+from gseg_monitor.monitor.constants import (
+    BURST_ROWS,
+    DAYS_TO_JUDGE,
+    GROSS_ROWS,
+    GROWTH,
+    NOISE_MARGIN,
+    NOTABLE_LEVEL,
+    ONE_EVENT_ROWS,
+    ONE_EVENT_SECONDS,
+    REACHES,
+    SLACK_SLOTS,
+    SLOT_SECONDS,
+    SPANS,
+)
+from gseg_monitor.monitor.detectors.shift import (
+    LARGEST_STORED,
+    LAST_KEPT,
+    Shifts,
+    earlier_level,
+    recent_level,
+)
+from gseg_monitor.monitor.detectors.tracks import (
+    EXCESS,
+    EXCESS_TEST,
+    GROSS_TEST,
+    HIGHEST,
+    LASTING,
+    LASTING_TEST,
+    LOWEST,
+    MISSING_TEST,
+    SWING,
+    SWING_TEST,
+    FeatureTrack,
+)
+from gseg_monitor.monitor.expectation.days import (
+    CELLS,
+    HELD,
+    KNOWN_DAYS,
+    NOISE,
+    PEAK,
+    REACHED,
+    SLOT_HIGH,
+    SLOT_LOW,
+    SLOT_MEAN,
+    SLOT_NOISE,
+)
+
+SEARCH_SLOTS = SLACK_SLOTS + 1
+"""A job is looked for over so many slots on each side of its usual one."""
+TALLY_ROWS = CELLS
+
+
+class Ratios(NamedTuple):
+    """Both by test and feature."""
+
+    found: Floats
+    """Those that await a decision."""
+    reported: Floats
+    """A test speaks again only once its ratio has grown, or has fallen back and risen anew."""
+
+
+@inner_kernel
+def note_ratio(ratios: Ratios, test: int, feature: int, ratio: float) -> float:
+    """Returns its size, or zero if it has been reported."""
+    size, reported = math.fabs(ratio), ratios.reported[test, feature]
+    if size < NOTABLE_LEVEL or ratio * reported < 0:
+        reported = ratios.reported[test, feature] = 0.0
+    if size >= max(GROWTH * math.fabs(reported), 1):
+        ratios.found[test, feature] = ratios.reported[test, feature] = ratio
+    elif reported:
+        return 0.0
+    return size
+
+
+@inner_kernel
+def raise_peak(peaks: Singles, kind: int, feature: int, value: float) -> None:
+    if not value <= peaks[kind, feature]:
+        peaks[kind, feature] = min(max(value, -LARGEST_STORED), LARGEST_STORED)
+
+
+@inner_kernel
+def measure_gross(
+    shifts: Shifts,
+    tracks: RecordArray[FeatureTrack],
+    row: int,
+    pace: float,
+    peaks: Singles,
+    ratios: Ratios,
+) -> float:
+    """The gross and the swing test. Returns the highest ratio."""
+    ring, highest = shifts.values, 0.0
+    for feature in range(len(tracks)):
+        track = tracks[feature]
+        if track.missing_rows or track.usable_rows < LAST_KEPT:
+            continue
+        floor = ceiling = later = ring[row & LAST_KEPT, feature]
+        swing, last_step, changes = math.inf, 0.0, 0
+        for back in range(1, LAST_KEPT):
+            value = ring[row - back & LAST_KEPT, feature]
+            step, later = math.fabs(value - later), value
+            if back < GROSS_ROWS:
+                floor, ceiling = min(floor, value), max(ceiling, value)
+                changes += step > 0
+            if back % 2 == 0:  # One spike makes two steps, so it cannot be in all three pairs.
+                swing = min(swing, max(step, last_step))
+            last_step = step
+        raise_peak(peaks, HIGHEST, feature, floor)
+        raise_peak(peaks, LOWEST, feature, -ceiling)
+        raise_peak(peaks, SWING, feature, swing)
+        if not track.gross_limit:
+            continue
+        moved = 0.0
+        if floor > track.highest or ceiling < track.lowest:
+            track.beyond_rows += 1
+            known = track.usable_rows >= REACHES[2]
+            earlier = earlier_level(shifts.sums, feature, row) if known else track.centre
+            earlier = min(max(earlier, track.lowest), track.highest)
+            moved = (floor if floor > track.highest else ceiling) - earlier
+            if _may_be_brief(track, moved, changes, pace):
+                moved = 0.0
+        else:
+            track.beyond_rows = 0
+        highest = max(highest, note_ratio(ratios, GROSS_TEST, feature, moved / track.gross_limit))
+        swing *= changes == GROSS_ROWS - 1 or not track.sparse
+        highest = max(highest, note_ratio(ratios, SWING_TEST, feature, swing / track.swing_limit))
+    return highest
+
+
+@inner_kernel
+def _may_be_brief(track: FeatureTrack, moved: float, changes: int, pace: float) -> bool:
+    """Whether it is too soon to tell this from a burst of a known size, or from a single event."""
+    rows = track.beyond_rows + GROSS_ROWS - 1
+    if math.fabs(moved) < track.burst and rows < BURST_ROWS:
+        return True
+    is_flat = track.sparse and changes <= 2
+    return is_flat and rows <= ONE_EVENT_ROWS and 0 < rows * pace <= ONE_EVENT_SECONDS
+
+
+@inner_kernel
+def measure_excess(
+    ring: Floats,
+    tracks: RecordArray[FeatureTrack],
+    row: int,
+    usual: Floats,
+    tally: Floats,
+    peaks: Singles,
+    ratios: Ratios,
+) -> float:
+    """Add the row to the `tally` of its slot, and return the highest ratio."""
+    highest = 0.0
+    for feature in range(len(tracks)):
+        track = tracks[feature]
+        if track.missing_rows or track.usable_rows < SPANS[1]:
+            continue
+        level, value = recent_level(ring, feature, row), ring[row & LAST_KEPT, feature]
+        first = not tally[TALLY_ROWS, feature]
+        tally[SLOT_HIGH, feature] = level if first else max(tally[SLOT_HIGH, feature], level)
+        tally[SLOT_LOW, feature] = -level if first else max(tally[SLOT_LOW, feature], -level)
+        tally[SLOT_MEAN, feature] += value
+        tally[SLOT_NOISE, feature] += math.fabs(value - ring[row - 1 & LAST_KEPT, feature])
+        tally[TALLY_ROWS, feature] += 1
+        if usual[KNOWN_DAYS, feature] >= DAYS_TO_JUDGE - 1 and track.least_unit:
+            high, low = usual[PEAK, feature], -usual[PEAK + 1, feature]
+            score = ordinary = 0.0
+            if not low <= level <= high:
+                older = ring[row - 1 & LAST_KEPT, feature], ring[row - 2 & LAST_KEPT, feature]
+                floor, ceiling = min(value, min(older)), max(value, max(older))
+                unit = _unit(track, high - low, usual[NOISE, feature])
+                score = (max(floor - high, 0) + min(ceiling - low, 0)) / unit
+                # Lone spikes raise the limit too, since such a feature also has longer ones.
+                ordinary = max(level - high, low - level) / unit
+            raise_peak(peaks, EXCESS, feature, ordinary)
+            if track.excess_limit and usual[KNOWN_DAYS, feature] >= DAYS_TO_JUDGE:
+                ratio = score / track.excess_limit
+                highest = max(highest, note_ratio(ratios, EXCESS_TEST, feature, ratio))
+    return highest
+
+
+@inner_kernel
+def measure_lasting(
+    tracks: RecordArray[FeatureTrack],
+    usual: Floats,
+    tally: Floats,
+    pace: float,
+    peaks: Singles,
+    ratios: Ratios,
+) -> float:
+    """Test the slot that has just ended, and return the highest ratio."""
+    highest = 0.0
+    for feature in range(len(tracks)):
+        track, rows = tracks[feature], tally[TALLY_ROWS, feature]
+        whole = rows >= SPANS[1] and 2 * rows * pace > SLOT_SECONDS
+        if whole and usual[KNOWN_DAYS, feature] >= DAYS_TO_JUDGE - 1 and track.least_unit:
+            high, low = usual[HELD, feature], -usual[HELD + 1, feature]
+            above = -tally[SLOT_LOW, feature] - high
+            below = low - tally[SLOT_HIGH, feature]
+            score = max(above, below, 0.0) / _unit(track, max(high - low, 0), usual[NOISE, feature])
+            raise_peak(peaks, LASTING, feature, score)
+            if track.lasting_limit and usual[KNOWN_DAYS, feature] >= DAYS_TO_JUDGE:
+                ratio = math.copysign(score, above - below) / track.lasting_limit
+                highest = max(highest, note_ratio(ratios, LASTING_TEST, feature, ratio))
+    return highest
+
+
+@inner_kernel
+def measure_missing(
+    tracks: RecordArray[FeatureTrack], usual: Floats, latest: Floats, ratios: Ratios
+) -> float:
+    """Test the `latest` slots against what is `usual` in the middle one."""
+    highest = 0.0
+    for feature in range(len(tracks)):
+        track, ratio = tracks[feature], 0.0
+        if not track.missing_limit:
+            continue
+        high = low = -math.inf
+        slots = 0
+        for slot in range(len(latest)):
+            if not math.isnan(latest[slot, SLOT_HIGH, feature]):
+                high = max(high, latest[slot, SLOT_HIGH, feature])
+                low, slots = max(low, latest[slot, SLOT_LOW, feature]), slots + 1
+        peak, trough = usual[REACHED, feature] - high, usual[REACHED + 1, feature] - low
+        if slots == len(latest) and (peak > 0 or trough > 0):
+            unit = max(track.movement, high + low) + track.least_unit
+            ratio = (trough if trough > peak else -peak) / (unit * track.missing_limit)
+        highest = max(highest, note_ratio(ratios, MISSING_TEST, feature, ratio))
+    return highest
+
+
+@inner_kernel
+def _unit(track: FeatureTrack, width: float, noise: float) -> float:
+    margin = NOISE_MARGIN * noise
+    return width + (margin if margin > track.least_unit else track.least_unit)

@@ -1,0 +1,1 @@
+"""Where each feature should be at each time."""

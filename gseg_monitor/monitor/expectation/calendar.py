@@ -1,0 +1,134 @@
+"""Opens and forgets days, and says which of them count for the day in question."""
+
+import numpy as np
+
+from gseg_monitor.common.arrays import Flags, Floats, Ints
+from gseg_monitor.monitor import constants
+from gseg_monitor.monitor.constants import DAY_SECONDS, SLOT_SECONDS
+from gseg_monitor.monitor.expectation import days as tables
+from gseg_monitor.monitor.expectation.days import CELLS, SLOTS, Days
+from gseg_monitor.monitor.inputs.layout import rearranged
+from gseg_monitor.monitor.inputs.statistics import medians, zero_filled
+
+_WEEK, _WORKING_DAYS = 7, 5
+_EPOCH_WEEKDAY = 3
+"""1 January 1970 was a Thursday."""
+_MOST_DAYS = 400
+"""Bounds the memory when timestamps jump from day to day, or `memory` is years."""
+
+
+class Calendar:
+    """The days in UTC, today among them, in no particular order."""
+
+    def __init__(self) -> None:
+        self.numbers: Ints = np.empty(0, np.int64)
+        """Of each day, since the epoch."""
+        self.ages: Floats = np.empty(0)
+        """The stream's age when each was opened."""
+        self.stored_as: list[str | None] = []
+        """Each one's name in snapshots, once it is over and has been in one."""
+        self.today = 0
+        self.days = self._table(np.empty((0, SLOTS, CELLS, 0), np.float32))
+
+    def open_day(self, number: int, age: float, reach_seconds: float) -> int:
+        """Returns its place. `choose_days` has to follow."""
+        self.today, cells = number, self.days.cells
+        # Timestamps that went astray may come back to a day that has been closed.
+        is_today = self.numbers == number
+        kept = (self.ages > age - reach_seconds - DAY_SECONDS) | is_today
+        if len(kept) >= _MOST_DAYS and not is_today.any():
+            kept[self.ages.argmin()] = False
+        if not is_today.any() and kept.all():
+            cells = np.concatenate([cells, np.empty((1, *cells.shape[1:]), np.float32)])
+            self.numbers, self.ages = np.append(self.numbers, 0), np.append(self.ages, 0)
+            self.stored_as, kept = [*self.stored_as, None], np.append(kept, False)
+        if not is_today.any():
+            place = int(kept.argmin())
+            cells[place], self.numbers[place], kept[place] = np.nan, number, True
+        if not kept.all():
+            cells, self.numbers, self.ages = cells[kept], self.numbers[kept], self.ages[kept]
+            self.stored_as = [self.stored_as[place] for place in np.flatnonzero(kept)]
+        place = int((self.numbers == number).argmax())
+        self.ages[place], self.stored_as[place] = age, None
+        if cells is not self.days.cells:
+            self.days = self._table(cells)
+        return place
+
+    def choose_days(self, usable: Flags, unlearnt: Floats) -> None:
+        """`usable` is by day and feature. `unlearnt` has the start and end of each span to skip."""
+        days = self.days
+        days.usable[:], days.learnt[:], days.ready[:] = usable, True, False
+        days.roles[:] = self._roles(self.today)
+        starts = self.numbers[:, np.newaxis] * DAY_SECONDS + SLOT_SECONDS * np.arange(SLOTS)
+        for start, end in unlearnt.tolist():
+            days.learnt[(starts < end) & (starts + SLOT_SECONDS > start)] = False
+
+    def view_for(self, number: int) -> Days:
+        """What is usual on any day. It shares nothing that the stream's own rows will change."""
+        blank = self._table(self.days.cells)
+        return blank._replace(
+            roles=self._roles(number), usable=self.days.usable, learnt=self.days.learnt
+        )
+
+    def usual_in(self, slot: int) -> Floats:
+        """By layer and feature, today."""
+        tables.fit_day(self.days)
+        usual: Floats = self.days.usual[slot]
+        return usual
+
+    def noise_of_cycles(self) -> Floats:
+        """Each feature's mean noise if it has a daily cycle that is known all day, and else zero."""
+        days = self.days
+        if len(days.cells) <= 2:
+            return np.zeros(days.cells.shape[-1])
+        tables.fit_day(days)
+        centres, noise = days.usual[:, tables.CENTRE], days.usual[:, tables.NOISE].mean(axis=0)
+        known = days.usual[:, tables.KNOWN_DAYS].min(axis=0) >= 2
+        cyclic = known & (np.ptp(centres, axis=0) > constants.CYCLE_NOISE * noise)
+        return np.where(cyclic, noise, 0)
+
+    def usual_movement(self, slots: int) -> Floats:
+        """How far each feature's level moves within so many slots, at most times."""
+        recent = self.days.cells[self.days.roles[:, tables.RECENT], : SLOTS // slots * slots, :2]
+        spans = recent.reshape(len(recent) * (SLOTS // slots), slots, *recent.shape[2:])
+        return zero_filled(medians(np.fmax.reduce(spans, axis=1).sum(axis=1, dtype=float)))
+
+    def rearrange(self, places: Ints) -> None:
+        old = self.days
+        self.days = self._table(rearranged(old.cells, places, np.nan))._replace(
+            roles=old.roles, usable=rearranged(old.usable, places, True), learnt=old.learnt
+        )
+        self.stored_as = [None] * len(self.numbers)
+
+    def load(self, numbers: Ints, ages: Floats, cells: np.ndarray, today: int) -> None:
+        self.numbers, self.ages, self.today, self.days = numbers, ages, today, self._table(cells)
+        self.stored_as = [None] * len(numbers)
+
+    def _roles(self, number: int) -> Flags:
+        """Working days and weekends are kept apart, once enough of the kind are known.
+
+        A weekend's range covers working days too, since weekends are too few to give one.
+        """
+        roles = np.zeros((len(self.numbers), tables.ROLES), bool)
+        others = (self.numbers != number) & (self.numbers != self.today)
+        is_working = (np.append(self.numbers, number) + _EPOCH_WEEKDAY) % _WEEK < _WORKING_DAYS
+        alike = others & (is_working[:-1] == is_working[-1])
+        alike = alike if np.count_nonzero(alike) >= constants.DAYS_OF_A_KIND else others
+        nearest = np.lexsort((self.numbers, np.abs(self.numbers - number), ~alike))
+        roles[nearest[: min(constants.RECENT_DAYS, np.count_nonzero(alike))], tables.RECENT] = True
+        roles[:, tables.SAME_WEEKDAY] = others & ((self.numbers - number) % _WEEK == 0)
+        roles[:, tables.ALIKE] = alike if is_working[-1] else others
+        return roles
+
+    @staticmethod
+    def _table(cells: np.ndarray) -> Days:
+        count, width = len(cells), cells.shape[-1]
+        return Days(
+            cells,
+            np.zeros((count, tables.ROLES), bool),
+            np.ones((count, width), bool),
+            np.ones((count, SLOTS), bool),
+            np.empty((SLOTS if count else 0, tables.USUAL_LAYERS, width)),
+            np.zeros(SLOTS, bool),
+            np.empty((tables.SCRATCH_ROWS, width)),
+        )

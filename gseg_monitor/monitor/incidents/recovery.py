@@ -1,0 +1,160 @@
+"""Follows an excursion: how far away it is now, and whether it is back.
+
+There is one ending rule. Each row inside the expected range adds to the excursion's *calm*, each
+row outside takes from it, and with enough calm it has recovered.
+"""
+
+import math
+
+import numpy as np
+
+from gseg_monitor.common.arrays import Floats
+from gseg_monitor.monitor import constants
+from gseg_monitor.monitor.detectors import shift
+from gseg_monitor.monitor.diagnosis.diagnoser import Diagnoser, is_jitter
+from gseg_monitor.monitor.diagnosis.excursion import Excursion
+from gseg_monitor.monitor.expectation import days
+from gseg_monitor.monitor.inputs.statistics import mean_and_deviation, median, zero_filled
+
+
+class Follower:
+    def __init__(self, diagnoser: Diagnoser) -> None:
+        self._diagnoser, self._rows = diagnoser, diagnoser.rows
+        self._memory, self._expectation = diagnoser.memory, diagnoser.expectation
+
+    def calm_needed(self, excursion: Excursion) -> int:
+        """Longer after a longer excursion, and longest if it has just come back and gone again."""
+        rows = constants.CALM_PER_ROW * (excursion.end - excursion.start)
+        rows = min(max(rows, constants.BRIEF_CALM_ROWS), constants.CALM_ROWS)
+        rows = constants.FLAPPING_CALM_ROWS if excursion.is_flapping else rows
+        if self._rows.has_dates:
+            slow = int(constants.LONGEST_CALM_SECONDS / self._rows.pace)
+            rows = max(min(rows, slow), constants.FEWEST_CALM_ROWS)
+        return rows
+
+    def follow(self, excursion: Excursion) -> bool:
+        """Take the rows since the last look, and return whether it has recovered."""
+        now, needed = self._rows.count, self.calm_needed(excursion)
+        first = max(excursion.followed_to, self._rows.oldest_kept + 1)
+        steps = self.steps(excursion, first).tolist() if first < now else []
+        calm, most = excursion.calm, excursion.most_calm
+        for row, step in enumerate(steps, first):
+            if not calm:
+                excursion.calm_from = row
+            calm, most = max(calm + step, 0.0), max(most, calm)
+            excursion.is_flapping |= most - calm >= constants.RELAPSE_ROWS and not calm
+        excursion.calm, excursion.most_calm, excursion.followed_to = calm, most, now
+        if steps:
+            excursion.is_outside = not calm or sum(steps[-constants.SPANS[1] :]) < -1
+        needed = self.calm_needed(excursion)
+        excursion.check_at = now + max(math.ceil(needed - calm), 2)
+        return calm >= needed
+
+    def steps(self, excursion: Excursion, first: int) -> Floats:
+        """What each row from `first` on adds to the calm: 1 if it is well inside the range."""
+        rows, now = self._rows, self._rows.count
+        if sample := excursion.sample:
+            first = max(first, now - constants.COMPARED_ROWS)
+            scores, variance = sample.scores(
+                rows, self._diagnoser.stretch(first, now, sample.daily)
+            )
+            unit = max(math.sqrt(variance), constants.LIKE_BEFORE)
+            return zero_filled(np.clip((constants.LIKE_BEFORE - scores) / unit, -1, 1))
+        if (place := rows.place_of(excursion.name)) is None:
+            return np.zeros(now - first)
+        values = rows.column(place, first - 1, now)
+        if excursion.test == "flatline":
+            return np.where(values[1:] == excursion.before, -1.0, ~np.isnan(values[1:]))
+        if excursion.test == "missing":  # One run of the job is enough.
+            reached = (values[1:] - excursion.before) * excursion.step < 0
+            return reached * float(constants.FLAPPING_CALM_ROWS)
+        noise = self._memory.measures.tracks[place].noise
+        steps = self._level_steps(excursion, place, first, values[1:])
+        if excursion.swing:
+            limit = max(math.sqrt(noise * excursion.swing), excursion.swing / shift.KEPT)
+            steps = np.fmin(steps, np.clip(2 - 2 * np.abs(np.diff(values)) / limit, -2, 1))
+        return zero_filled(steps)
+
+    def _level_steps(self, excursion: Excursion, place: int, first: int, values: Floats) -> Floats:
+        """The range is narrowed to halfway back, and widens again as far as the feature drifts."""
+        measures, now = self._memory.measures, self._rows.count
+        noise, scales = measures.tracks[place].noise, measures.shifts.table[shift.SCALE, :, place]
+        expected = self._expectation.for_rows(first, now, place)
+        reference, steps = excursion.reference(expected[days.DAILY]), np.ones(len(values))
+        by_noise = 2 * constants.INDEPENDENT_SHARES[-1] * constants.LONG_SPAN_MARGIN * scales[0]
+        drift = max(scales[-1] - by_noise, 0) * math.sqrt(
+            (now - excursion.start) / constants.DRIFT_ROWS
+        )
+        for side, size, bound in ((1, excursion.rise, days.HIGH), (-1, excursion.fall, days.LOW)):
+            if not size:
+                continue
+            unit, moves = max(noise, size * constants.SMALLEST_SHARE), side * (values - reference)
+            # Single rows outside are forgiven here, so less of a margin for noise is needed.
+            edge = np.fmax(
+                side * (expected[bound] - reference) - unit, constants.CLEAR_NOISE * unit
+            )
+            allowed = np.minimum(edge, max(size / 2, drift))
+            far = moves > np.maximum(edge + constants.CLEAR_NOISE * unit, size / 2)
+            inside = np.clip((allowed - moves) / unit, -1, 1)
+            steps = np.minimum(steps, np.where(far, -constants.RELAPSE_ROWS, inside))
+        return steps
+
+    def measure(self, excursion: Excursion, again: Excursion | None = None) -> None:
+        """Bring its feature up to date. `again` is what a test has just found in that feature."""
+        rows, now, place = self._rows, self._rows.count, self._rows.place_of(excursion.name)
+        if (
+            place is None
+            or math.isnan(excursion.before)
+            or excursion.test in ("flatline", "missing")
+        ):
+            return
+        first = max(excursion.start, now - constants.COMPARED_ROWS * 2, rows.oldest_kept)
+        expected = self._expectation.for_rows(first, now, place)
+        reference = excursion.reference(expected[days.DAILY])
+        moves, level = rows.column(place, first, now) - reference, float(reference[-1])
+        latest, largest = moves[-2 * shift.KEPT :], max(excursion.rise, excursion.fall)
+        mean, spread = mean_and_deviation(latest)
+        if spread > max(abs(mean), excursion.scale) and is_jitter(latest, largest):
+            if not excursion.swing:
+                excursion.announced_size = 0.0
+            if not excursion.swing or spread > excursion.size:
+                excursion.swing = mean_and_deviation(np.abs(np.diff(latest)))[0]
+                excursion.size, excursion.rise = spread, max(largest, 2 * spread)
+                excursion.fall = excursion.rise
+                was = min(excursion.deviation, spread / 2)
+                excursion.features = (self._diagnoser.feature(place, was, spread, "spread"),)
+            return
+        move = median(moves[-constants.GROSS_ROWS :])
+        if again and again.step:
+            move = again.after - level
+        quarter = max(len(moves) // 4, 1)
+        earlier, later = median(moves[-2 * quarter : -quarter]), median(moves[-quarter:])
+        noise = self._memory.measures.tracks[place].noise
+        excursion.is_shrinking = abs(earlier) - abs(later) > max(noise, abs(earlier) / shift.KEPT)
+        low, _, high = expected[: days.DAILY, -1]
+        is_known = (excursion.rise if move > 0 else excursion.fall) > 0
+        is_outside = not low <= level + move <= high
+        if again and not is_known and is_outside and abs(move) > again.size / 2:
+            excursion.announced_size = 0.0
+        elif not (is_known and abs(move) > 0 and (again or excursion.is_outside)):
+            return
+        if excursion.swing and abs(move) < 2 * excursion.size:
+            return
+        excursion.size, excursion.features = (
+            abs(move),
+            (self._diagnoser.feature(place, level, level + move),),
+        )
+        if move > 0:
+            excursion.rise = max(excursion.rise, move)
+        else:
+            excursion.fall = max(excursion.fall, -move)
+
+    def note_step(self, excursion: Excursion, again: Excursion) -> None:
+        """If it has stepped back as far as it stepped away, it is back, wherever it has drifted."""
+        if not excursion.step or not again.step or excursion.test in ("flatline", "missing"):
+            return
+        excursion.step += again.step
+        if abs(excursion.step) < min(excursion.scale * constants.GROWTH, again.size / 3):
+            excursion.before = again.after
+            excursion.centre_before, excursion.step = again.centre_before, 0.0
+            excursion.followed_to, excursion.calm = again.start, 0.0
