@@ -81,8 +81,7 @@ def calibrate_levels(
     scale = measures.shifts.table[shift.SCALE : shift.SCALE + 2, 1].max(axis=0)
     unit = np.where(tracks["sparse"], scale, tracks["noise"])
     tracks["least_unit"] = np.where(unit > 0, np.fmax(unit, finest), 0)
-    factor = strictness(false_alarm_rows * max(np.count_nonzero(unit), 1))
-    factor = factor * (unit > 0)
+    factor = strictness(false_alarm_rows * max(int(np.count_nonzero(unit)), 1)) * (unit > 0)
     excess, lasting = (
         constants.HOUR_SLOPE
         * _anchors(peaks[:, kind].T, constants.HOUR_SHARE, constants.PRIOR_ANCHOR)

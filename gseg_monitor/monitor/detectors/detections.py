@@ -86,7 +86,7 @@ def _shifts(
     )
     joint = float((own**NORM).sum() ** (1 / NORM))
     scales, limits = (shift.by_side(table, layer, largest) for layer in (shift.SCALE, shift.ALONE))
-    alone = ((scores > 0) & (np.abs(largest) >= limits)).any(axis=0)
+    alone = ((scores > 0) & (np.abs(largest) >= limits)).sum(axis=0) > 0
     named = alone | ((own >= constants.LEAST_PART * own.max(initial=0)) & (joint >= threshold))
     found = []
     for place in sorted(np.flatnonzero(named).tolist(), key=lambda place: -own[place]):

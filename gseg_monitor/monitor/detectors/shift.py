@@ -159,7 +159,8 @@ def by_side(table: Floats, layer: int, shifts: Floats) -> Floats:
 
 def shift_scores(table: Floats, shifts: Floats) -> Floats:
     """By span and feature, as `shifts` are."""
-    scales, scores = by_side(table, SCALE, shifts), np.zeros_like(shifts)
+    scales = by_side(table, SCALE, shifts)
+    scores: Floats = np.zeros_like(shifts)
     large = (np.abs(shifts) > scales) & (scales > 0)
     logs = np.log(np.abs(shifts[large])) - np.log(scales[large])
     scores[large] = logs / by_side(table, TAIL_INDEX, shifts)[large]

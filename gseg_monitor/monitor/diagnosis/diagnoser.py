@@ -22,7 +22,13 @@ from gseg_monitor.monitor.events import Aspect, Feature
 from gseg_monitor.monitor.expectation import days
 from gseg_monitor.monitor.expectation.expectation import Expectation
 from gseg_monitor.monitor.inputs.rows import RecentRows, Stretch
-from gseg_monitor.monitor.inputs.statistics import filled, mean_and_deviation, median, medians, zero_filled
+from gseg_monitor.monitor.inputs.statistics import (
+    filled,
+    mean_and_deviation,
+    median,
+    medians,
+    zero_filled,
+)
 
 
 class Diagnoser:
@@ -78,7 +84,10 @@ class Diagnoser:
     def is_ordinary_shift(self, whole: Excursion) -> bool:
         """Whether the levels moved no further than they often do on this stream."""
         assert whole.sample is not None
-        measures, (before, during) = self.memory.measures, (whole.sample.before, whole.sample.during)
+        measures, (before, during) = (
+            self.memory.measures,
+            (whole.sample.before, whole.sample.during),
+        )
         moves = medians(during.values) - medians(before.values)
         scales = shift.by_side(measures.shifts.table[:, _span_of(len(during))], shift.SCALE, moves)
         scales = np.where(scales > 0, scales, 2 * measures.tracks["noise"])
@@ -226,7 +235,7 @@ def is_jitter(moves: Floats, size: float) -> bool:
     """Whether these moves from a level go far both ways, and back again."""
     sizes = np.abs(moves)
     far = moves[sizes > max(size, np.fmax.reduce(sizes, initial=0)) * constants.LEAST_PART]
-    return np.count_nonzero(np.diff(far > 0)) >= 2
+    return int(np.count_nonzero(np.diff(far > 0))) >= 2
 
 
 def _changed_rows(moves: Floats, size: float, deviation: float) -> tuple[int, int, tuple[int, int]]:

@@ -139,7 +139,7 @@ class Expectation:
 
 
 def within(moments: Floats, spans: Floats) -> Flags:
-    inside: Flags = ((spans[:, :1] <= moments) & (moments < spans[:, 1:])).any(axis=0)
+    inside: Flags = ((spans[:, :1] <= moments) & (moments < spans[:, 1:])).sum(axis=0) > 0
     return inside
 
 

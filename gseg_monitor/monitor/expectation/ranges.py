@@ -20,7 +20,7 @@ def fit_ranges(tracks: RecordArray[FeatureTrack], values: Floats, peaks: Singles
     """
     share = constants.USUAL_BLOCK_SHARE
     series = np.ascontiguousarray(values.T)
-    counts = np.count_nonzero(~np.isnan(series), axis=1).astype(float)
+    counts: Floats = np.count_nonzero(~np.isnan(series), axis=1).astype(float)
     least, low, centre, high = quantiles(series, (0, 1 - share, 1 / 2, share))
     held, steps = np.full((2, len(series)), np.nan), np.full(series.shape, np.nan)
     _measure_series(series, held, steps)

@@ -67,7 +67,7 @@ class Follower:
             return np.where(values[1:] == excursion.before, -1.0, ~np.isnan(values[1:]))
         if excursion.test == "missing":  # One run of the job is enough.
             reached = (values[1:] - excursion.before) * excursion.step < 0
-            return reached * float(constants.FLAPPING_CALM_ROWS)
+            return np.where(reached, constants.FLAPPING_CALM_ROWS, 0.0)
         noise = self._memory.measures.tracks[place].noise
         steps = self._level_steps(excursion, place, first, values[1:])
         if excursion.swing:

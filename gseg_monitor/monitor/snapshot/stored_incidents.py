@@ -5,7 +5,7 @@ So any change to those classes needs a migration, unless it adds a field with a 
 
 from dataclasses import asdict, replace
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from pydantic import ConfigDict, TypeAdapter
 
@@ -21,7 +21,7 @@ _Value = TypeVar("_Value")
 
 def read_all(kind: type[_Value], stored: Any) -> list[_Value]:
     """A list of dataclasses, with the type of every field checked."""
-    found: list[_Value] = _adapter(kind).validate_python(stored) if stored != [] else []
+    found: list[_Value] = _adapter(cast(Any, kind)).validate_python(stored) if stored != [] else []
     return found
 
 

@@ -61,7 +61,8 @@ def load_memory(
         measures.tracks[name] = read_array(stored["tracks"], name, (width,))
     for name, array in (("values", measures.shifts.values), ("sums", measures.shifts.sums)):
         array[:] = read_array(stored, name, array.shape)
-    for name, array in (("cells", measures.peaks), ("facts", measures.facts)):
+    newest: dict[str, Any] = {"cells": measures.peaks, "facts": measures.facts}
+    for name, array in newest.items():
         shape = (state.block + 1, *array.shape[1:])
         array[: state.block + 1] = read_array(stored["newest"], name, shape)
     for name, page in _pages(stored["block_pages"], pages):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from gseg_monitor.monitor.inputs.layout import former_places, rearranged
+from gseg_monitor.monitor.inputs.statistics import medians, zero_filled
 
 _Stored = dict[str, Any]
 PageReader = Callable[[str], _Stored]
@@ -20,7 +21,7 @@ _TESTS = {"shortfall": "missing", "excess": "excess", "scan": "scan"}
 
 
 def from_2(old: _Stored, read_page: PageReader) -> _Stored:
-    knowledge = {
+    knowledge: _Stored = {
         "annotations": [],
         "releases": [],
         "incidents": {},
@@ -54,9 +55,7 @@ def _memory(
     old: _Stored, inputs: _Stored, names: tuple[str, ...], read_page: PageReader
 ) -> _Stored:
     state, clock, values = old["state"], inputs["clock"], inputs["values"]
-    noise = np.nan_to_num(
-        np.ma.median(np.ma.masked_invalid(np.abs(np.diff(values, axis=0))), 0).filled(0)
-    )
+    noise = zero_filled(medians(np.abs(np.diff(values, axis=0))))
     days = []
     for page in map(read_page, old["day_pages"]):
         extremes = rearranged(page["cells"] + page["facts"][2:], _places(page, names), np.nan)
@@ -64,7 +63,7 @@ def _memory(
     if state["has_calendar"]:
         days.append(_day(state["day"], clock["age"], old["hours"][:2, -_SLOTS:], noise))
     # As far as the longest shift ordinarily goes, or all days but the most extreme have gone.
-    middle = np.ma.median(np.ma.masked_invalid(values), 0).filled(np.nan)
+    middle = medians(values)
     held = np.stack([middle, -middle]) + 2 * old["shifts"]["table"][:2, -1].max(axis=0)
     if len(days) > 2:
         daily = np.stack([np.fmax.reduce(day["cells"][:, :2], initial=-np.inf) for day in days])
