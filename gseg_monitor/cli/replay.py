@@ -136,7 +136,9 @@ class Replay:
             notes=notes,
             learnt={each.key: learnt(each.detector) for each in self.streams.statuses()},
             annotations={
-                key: [each for each in self._annotations if each.covers(self._name, key)]
+                key: self._recording.annotations(
+                    key, (each for each in self._annotations if each.covers(self._name, key))
+                )
                 for key in envelopes
             },
         )

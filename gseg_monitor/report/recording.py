@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gseg_monitor.annotations.annotation import Annotation
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.monitor.inputs.features import increments
 from gseg_monitor.monitor.monitor import Monitor, Trace
@@ -30,10 +31,20 @@ _ROWS_OF_ONE_EXPECTATION = 150
 _EXPECTATIONS_OF_A_STREAM = 200
 
 
+def unannounced_deploys(
+    seen: Iterable[tuple[float, str]], told: Iterable[Annotation]
+) -> list[Annotation]:
+    """Those of a monitor's deploys that no annotation tells of. They have no id."""
+    starts = {each.start for each in told if each.kind == "deploy"}
+    return [Annotation("", "deploy", at, text=text) for at, text in seen if at not in starts]
+
+
 class ExpectationTracer:
     """Feeds a monitor in parts, so that each row gets the range that was expected at its time."""
 
     def __init__(self) -> None:
+        self.deploys: dict[float, str] = {}
+        """All that the monitor has known of, by their times."""
         self._ranges: list[Table] = []
         self._rows = 0
 
@@ -45,6 +56,7 @@ class ExpectationTracer:
         ):
             traces.append(monitor.trace(part))
             self._ranges.append(expected_ranges(monitor, part))
+            self.deploys.update(monitor.deploys)
         return joined_traces(traces)
 
     def with_ranges(self, table: Table) -> Table:
@@ -77,6 +89,12 @@ class Recording:
     def tracer(self, key: Key) -> ExpectationTracer:
         """Rows that reach the stream's monitor through it are drawn inside their expected range."""
         return self._streams[key].tracer
+
+    def annotations(self, key: Key, given: Iterable[Annotation]) -> list[Annotation]:
+        """Those `given` for the stream, and the deploys that only its versions showed."""
+        told = list(given)
+        seen = self._streams[key].tracer.deploys.items()
+        return [*told, *unannounced_deploys(seen, told)]
 
     def add(self, key: Key, table: Table, trace: Trace) -> None:
         """Take a stream's next rows and what its monitor made of them."""

@@ -33,7 +33,7 @@ def feature_names(columns: Envelope | Table) -> list[str]:
 def expected_ranges(monitor: Monitor, table: Table) -> Table:
     """The bounds of `table`'s features at its rows' times, by what the monitor knows now."""
     times = np.full(len(table), np.nan) if table.times is None else table.times
-    known: dict[str, Floats] = getattr(monitor, "expected_at", lambda _: {})(times)
+    known = monitor.expected_at(times)
     expected = {name: known[name] for name in table.names if name in known}
     names = tuple(bound for name in expected for bound in bound_names(name))
     columns = [each[:, ::2] for each in expected.values()]

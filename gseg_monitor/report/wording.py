@@ -12,7 +12,6 @@ if TYPE_CHECKING:  # `check` loads no NumPy.
     from gseg_monitor.monitor.monitor import Status
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_PREFIXES = {"P": 1e15, "T": 1e12, "G": 1e9, "M": 1e6}
 
 
 def counted(count: int, noun: str) -> str:
@@ -24,19 +23,7 @@ def scope(rows: int, streams: int) -> str:
 
 
 def number(value: float) -> str:
-    return numbers(value, value)[0]
-
-
-def numbers(first: float, second: float) -> tuple[str, str]:
-    """Short, such as `1.25G`, but with enough digits to tell them apart."""
-
-    def short(value: float) -> str:
-        for prefix, size in _PREFIXES.items():
-            if size <= abs(value) < 1_000 * size:
-                return told_apart(value / size, (first + second - value) / size)[0] + prefix
-        return told_apart(value, second if value == first else first)[0]
-
-    return short(first), short(second)
+    return told_apart(value, value)[0]
 
 
 def p_value(log10_p: float) -> str:
@@ -98,7 +85,7 @@ def learnt(status: "Status") -> str:
 
 
 def value_range(low: float, high: float) -> str:
-    return number(low) if low == high else " to ".join(numbers(low, high))
+    return number(low) if low == high else " to ".join(told_apart(low, high))
 
 
 def aspect(feature: Feature) -> str:

@@ -3,9 +3,12 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from gseg_monitor.daemon.processing.streams import Streams
+from gseg_monitor.monitor.settings import Settings
 from gseg_monitor.report.findings import IncidentTally
 from gseg_monitor.report.recording import MOST_INCIDENTS, Recording
-from gseg_monitor.tables.table import Table
+from gseg_monitor.report.series import bound_names, feature_names
+from gseg_monitor.tables.table import VERSION, Table
 from tests.report.samples import event, page_of, record
 
 
@@ -91,3 +94,25 @@ def test_an_incident_counts_once_at_its_highest_severity():
 def test_a_counter_is_drawn_as_its_increases_across_batches():
     recording = record(counting(500), batch=7, recording=Recording(200, ["a"]))
     np.testing.assert_equal(recording.finish()[0][None].series("a")[1], [np.nan] + [1] * 499)
+
+
+def test_a_replays_rows_lie_in_a_range_that_follows_the_hour_and_its_deploys_are_marked():
+    times = 300.0 * np.arange(7 * 288)
+    values = (
+        100
+        + 50 * np.sin(2 * np.pi * times / 86_400)
+        + np.random.default_rng(0).normal(size=len(times))
+    )
+    versions = {VERSION: ["v1"] * 1_000 + ["v2"] * (len(times) - 1_000)}
+    table, recording = Table(("a",), values[:, None], versions, times=1.7e9 + times), Recording(200)
+    ((_, _, trace),) = Streams("m", Settings(), recording=recording).trace([(None, table)])
+    recording.add(None, table, trace)
+
+    envelope = recording.finish()[0][None]
+    low, high = (envelope.series(name)[1][-288:] for name in bound_names("a"))
+    assert ((low < values[-288:]) & (values[-288:] < high)).mean() > 0.98
+    assert np.median(high - low) < 40 < np.ptp(low)
+    assert feature_names(envelope) == ["a"]
+    assert [(each.start, each.text) for each in recording.annotations(None, [])] == [
+        (1.7e9 + 3e5, "v2")
+    ]

@@ -117,9 +117,10 @@ def report(title: str, tests: Sequence[MonitorBacktest], notes: Sequence[str]) -
             findings += [replace(each, key=_stream_name(place, each.key)) for each in found]
             for stream in test.configured.partitions[partition].statuses():
                 memories[_stream_name(place, stream.key)] = learnt(stream.detector)
-                annotations[_stream_name(place, stream.key)] = [
-                    each for each in test.annotations if each.covers(test.options.name, stream.key)
-                ]
+                annotations[_stream_name(place, stream.key)] = recording.annotations(
+                    stream.key,
+                    (e for e in test.annotations if e.covers(test.options.name, stream.key)),
+                )
     incidents = Counter(each for test in tests for each in test.configured.severities.values())
     return Report(
         command="backtest",

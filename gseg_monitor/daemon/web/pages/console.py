@@ -18,6 +18,7 @@ from gseg_monitor.monitor.events import Event
 from gseg_monitor.report.findings import Finding, incident_finding
 from gseg_monitor.report.overview import StreamState
 from gseg_monitor.report.pages import render
+from gseg_monitor.report.recording import unannounced_deploys
 from gseg_monitor.tables.table import Key
 
 _STATE_RANKS = {state: rank for rank, state in enumerate(get_args(StreamState))}
@@ -153,11 +154,8 @@ class Console(Site):
         return sorted(found, key=lambda each: each.start or each.created or 0, reverse=True)
 
     def deploys(self, monitor: str, key: Key) -> list[Annotation]:
-        """Those that the stream's versions showed, and that nobody announced. They have no id."""
-        stream, told = self.live_stream(monitor, key), {each.start for each in self.annotations}
-        seen = stream.read(lambda each: getattr(each, "deploys", ())) if stream else ()
-        return [
-            Annotation("", "deploy", at, monitor=monitor, key=key, text=text)
-            for at, text in seen
-            if at not in told
-        ]
+        """Those that only the stream's versions showed."""
+        stream = self.live_stream(monitor, key)
+        seen = stream.read(lambda each: each.deploys) if stream else ()
+        told = (each for each in self.annotations if each.covers(monitor, key))
+        return [replace(each, monitor=monitor, key=key) for each in unannounced_deploys(seen, told)]

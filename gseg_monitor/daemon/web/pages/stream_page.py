@@ -100,9 +100,7 @@ def readings(rows: Table) -> dict[str, LatestValue]:
 def _profile(stream: Stream, names: list[str], start: float, seconds: float) -> Chart | None:
     """The expected centre and range over that span, as far as the stream has learnt them."""
     times = np.linspace(start, start + seconds, _PROFILE_POINTS + 1)
-    expected: dict[str, np.ndarray] = stream.read(
-        lambda monitor: getattr(monitor, "expected_at", lambda _: {})(times)
-    )
+    expected = stream.read(lambda monitor: monitor.expected_at(times))
     known = [name for name in names if name in expected][:_MOST_FEATURES]
     if not known:
         return None

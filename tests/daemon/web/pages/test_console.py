@@ -114,6 +114,12 @@ def test_a_healthy_stream_is_found_by_search_and_has_a_page(show, fleet):
     expect(page).to_have_title(re.compile("^calm"))
     assert page.locator("#recent .name b").all_inner_texts() == ["bytes", "latency", "alert level"]
     assert re.fullmatch(r"[78](\.\d+)?G", page.inner_text("#recent .value"))
+    value, expected = (
+        page.locator(f"#recent .{n}").nth(1).inner_text() for n in ("value", "range")
+    )
+    low, high = map(float, re.fullmatch("expected (.*) to (.*)", expected).groups())
+    assert 40 < low < float(value) < high < 60
+    assert page.locator("#usual .expected[d^=M]").count() == 4
 
 
 def test_a_time_picked_by_keyboard_tells_what_else_changed_then(show, fleet):
