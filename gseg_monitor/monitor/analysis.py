@@ -106,6 +106,7 @@ class Analysis:
         if ring.clock.after_gap:
             self.memory.bridge_gap()
         if self.detector.has_begun and (ring.clock.after_gap or ring.staleness.resumed):
+            self.reviewer.note_away()
             self.fitter.restart_from(now - 1)
         calibrator.turn_pages()
         is_news = self.knowledge.is_news
@@ -134,6 +135,7 @@ class Analysis:
     def refit_scan(self) -> None:
         if not self.detector.has_begun:
             self.detector.end_warm_up()
+        self.reviewer.note_away()
         with np.errstate(all="ignore"):
             self.fitter.refit()
         calibrate_scan(self.detector, self.calibrator.learnt_blocks().facts)

@@ -32,7 +32,7 @@ SLACK_SLOTS = 3
 LONGEST_CALENDAR_STEP = 7_200
 """In seconds. Rarer rows show too little of each day to learn its hours."""
 DAYS_TO_JUDGE = 3
-"""Hours are scored from the day before, which calibrates them, and judged once so many are known."""
+"""Hours are judged once so many days are known, and scored a day sooner to calibrate them."""
 DAYS_TO_IGNORE_ONE, DAYS_TO_IGNORE_TWO = 4, 12
 """The most extreme days are left out of the range, so that a fault does not widen it."""
 DAYS_OF_A_KIND = 4
@@ -89,6 +89,8 @@ HOUR_SHARE, HOUR_SLOPE = 0.03, 0.6
 EXCESS_FLOOR, LASTING_FLOOR, MISSING_FLOOR = 0.12, 0.35, 0.25
 ALONE_FLOOR = 2.5
 """For one feature's shift score by itself, which has no anchor since its scale is its own."""
+BESIDE_THE_SCAN = 5
+"""Where the scan is as sensitive as on noise, shifts may add one false alarm to so many of its."""
 PRIOR_BLOCKS, PRIOR_ANCHOR = 3, 0.5
 """Until blocks have been scored, each feature's anchor is taken to be this."""
 EAGER_BELOW_ROWS, EAGERNESS = 10_000, 0.18
@@ -115,7 +117,7 @@ RUN_ALLOWANCE, RUN_FACTOR = 3, 1.6
 SCAN_BLOCKS, SCAN_SHARE = 60, 0.2
 SCAN_ALLOWANCE, SCAN_SLOPE = 2.0, 2.0
 """Of the latest blocks, this share reach some score. It may exceed that of independent rows by the
-allowance over the root of their number. Any further excess, times the slope, raises the threshold."""
+allowance over the root of their number. The rest, times the slope, raises the threshold."""
 INDEPENDENT_BELOW, DEPENDENT_ABOVE = 0.2, 0.5
 """Bounds on how closely a feature follows its own past."""
 FORECAST_MARGIN = 1.2
@@ -157,7 +159,7 @@ WARM_UP_FACTOR = 20
 USELESS_DURATION = 3
 """A useless alert covers changes that last up to this many times as long."""
 LIKE_REAL, LEAST_REAL_SCORE = 0.9, 2.0
-"""A shift is like a confirmed incident from this share of its size, if that has at least this score."""
+"""A shift is like a confirmed incident from this share of its size, but not below this score."""
 MISSED_FACTOR, MOST_MISSED_FACTOR = 0.93, 0.6
 """Each missed incident lowers the shift threshold by the first factor, down to the second."""
 
@@ -170,11 +172,11 @@ CALM_PER_ROW, BRIEF_CALM_ROWS, CALM_ROWS, FLAPPING_CALM_ROWS = 3, 10, 25, 40
 these bounds. If it has just relapsed, it needs the last number."""
 DRIFT_ROWS = 200
 """In so many rows a feature may drift by the scale of its longest shift, beyond that of noise."""
-LIKE_BEFORE = 0.35
+LIKE_BEFORE = 0.45
 """Rows are back to what they were if they score below this, where 1 is like those in the change."""
 LONGEST_CALM_SECONDS, FEWEST_CALM_ROWS = 14_400, 3
 """Slow streams wait less."""
 RELAPSE_ROWS = 8
 """A row far outside the range undoes so many calm ones, and losing as many is a relapse."""
 ACCEPT_ROWS, FEWEST_ACCEPT_ROWS = 2_000, 10
-"""A change is accepted after a day, but no fewer rows than the second. The first is without dates."""
+"""A change is accepted after a day, but no fewer than 10 rows. Without dates it takes 2,000."""

@@ -180,16 +180,15 @@ class Monitor:
         known = self._stages.knowledge.annotations
         if annotation.covers(self._name, self._key) and known.get(annotation.id) != annotation:
             known[annotation.id] = annotation
-            self._stages.note_news()
+            self._stages.note_news(annotation)
         return annotation
 
     def withdraw(self, annotation: str | Annotation) -> bool:
         """Undo an annotation from the next row on, by itself or its id. False if it is unknown."""
         name = annotation.id if isinstance(annotation, Annotation) else annotation
-        if self._stages.knowledge.annotations.pop(name, None) is None:
-            return False
-        self._stages.note_news()
-        return True
+        if known := self._stages.knowledge.annotations.pop(name, None):
+            self._stages.note_news(known)
+        return known is not None
 
     @property
     def annotations(self) -> tuple[Annotation, ...]:

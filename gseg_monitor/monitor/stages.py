@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gseg_monitor.annotations.annotation import Annotation
 from gseg_monitor.common.arrays import Floats
 from gseg_monitor.errors import InputError
 from gseg_monitor.monitor.analysis import Analysis
@@ -51,9 +52,9 @@ class Stages:
         analysis.detector.budget_sharers = self.budget_sharers
         return analysis
 
-    def note_news(self) -> None:
-        """The annotations have changed."""
-        self.knowledge.is_news = True
+    def note_news(self, annotation: Annotation) -> None:
+        """It has been given or withdrawn."""
+        self.knowledge.is_news |= self.knowledge.concerns(annotation)
         if self.analysis:
             self.analysis.steer()
 

@@ -21,6 +21,7 @@ from gseg_monitor.monitor.detectors.measuring import (
 from gseg_monitor.monitor.detectors.scan.detector import Detector
 from gseg_monitor.monitor.detectors.scan.fitting import Fitter
 from gseg_monitor.monitor.detectors.scan.forecast import LEAST_NOISE
+from gseg_monitor.monitor.detectors.shift import SCALE
 from gseg_monitor.monitor.expectation.expectation import Expectation
 from gseg_monitor.monitor.inputs.layout import rearranged
 from gseg_monitor.monitor.inputs.rows import RecentRows
@@ -77,6 +78,8 @@ class Calibrator:
         unlearnt, every = self._unlearnt(), memory.blocks()
         sample = self.expectation.corrected(self._without(unlearnt, every))
         known_rows, rate = self.expectation.refit(sample, unlearnt), self.detector.false_alarm_rows
+        if self.detector.has_begun:
+            self._refit_scan(sample)
         if self.settings.routine:
             if len(sample.facts) >= constants.FEWEST_BLOCKS:
                 if (
@@ -84,7 +87,14 @@ class Calibrator:
                     and not (every.facts[:, SHIFT_SCORE] >= 0).any()
                 ):
                     memory.admit_unscored_blocks()
-                thresholds.calibrate_shifts(measures, sample, rate)
+                scan = self.detector.state
+                shares = scan.judges and scan.margin <= constants.FORECAST_MARGIN
+                thresholds.calibrate_shifts(
+                    measures, sample, rate * (constants.BESIDE_THE_SCAN if shares else 1)
+                )
+                slow = constants.SPANS[-1] * rows.pace >= constants.SLOT_SECONDS / 2
+                if rows.has_dates and slow and rows.ring.clock.age < DAY_SECONDS:
+                    measures.shifts.table[SCALE : SCALE + 2, -1] = 0  # It may be the first morning.
                 self.real_sizes = learn_from_real(measures, every, self.knowledge, rows.pace or 1)
             thresholds.calibrate_levels(measures, sample, known_rows, rate)
             if memory.state.has_calendar:
@@ -96,8 +106,6 @@ class Calibrator:
             memory.stop_judging()
         wait = int(constants.LONGEST_WAIT_SECONDS / rows.pace) if rows.has_dates else math.inf
         measures.state.wait_rows = int(min(constants.WAIT_ROWS, wait))
-        if self.detector.has_begun:
-            self._refit_scan(sample)
         youngest = known_rows[known_rows > 0].min(initial=measures.state.rows)
         wait = max(constants.REFIT_GROWTH * youngest, constants.FEWEST_ROWS)
         wait = int(min(wait, constants.MOST_ROWS_BETWEEN_FITS))

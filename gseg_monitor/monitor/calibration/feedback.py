@@ -40,7 +40,7 @@ def learn_from_real(
             sizes = shifts[blocks].max(axis=0, initial=0)
             scores = np.where(scales > 0, np.log(sizes / scales) / indices, 0)
             if width and scores.max() >= constants.LEAST_REAL_SCORE:
-                side, span, place = cell = np.unravel_index(scores.argmax(), scores.shape)
+                side, _, place = cell = np.unravel_index(scores.argmax(), scores.shape)
                 like = max(
                     constants.LIKE_REAL * sizes[cell],
                     scales[cell] * np.exp(constants.LEAST_REAL_SCORE * indices[cell]),

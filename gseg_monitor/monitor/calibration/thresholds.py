@@ -89,7 +89,7 @@ def calibrate_levels(
     )
     tracks["excess_limit"] = (constants.EXCESS_FLOOR + excess) * factor
     tracks["lasting_limit"] = (constants.LASTING_FLOOR + lasting) * factor
-    tracks["missing_limit"] = (constants.MISSING_FLOOR + lasting) * factor
+    tracks["missing_limit"] = constants.MISSING_FLOOR * factor
 
     runs = np.sort(peaks[:, LONGEST_RUN], axis=0)[-2:].min(axis=0, initial=np.inf)
     limits = (runs + constants.RUN_ALLOWANCE) * constants.RUN_FACTOR * strictness(false_alarm_rows)

@@ -53,7 +53,7 @@ def take_detections(measures: Measures, false_alarm_rows: float) -> list[Detecti
     table = measures.shifts.table
     latest, peak = table[shift.LATEST], table[shift.PEAK]
     largest = np.where(np.abs(latest) > np.abs(peak), latest, peak)
-    scores = shift.shift_scores(table, largest)
+    scores = shift_scores(table, largest)
     found = _shifts(measures, largest, scores, false_alarm_rows)
     if found:
         for place in np.flatnonzero(scores.any(axis=0)).tolist():
@@ -76,6 +76,22 @@ def allow_shifts(
     handled[:], track.handled_at = np.maximum(sizes, handled * in_force), measures.state.rows - 1
 
 
+def by_side(table: Floats, layer: int, shifts: Floats) -> Floats:
+    """The layer's cells for the direction of each of these shifts."""
+    cells: Floats = np.where(shifts < 0, table[layer + 1], table[layer])
+    return cells
+
+
+def shift_scores(table: Floats, shifts: Floats) -> Floats:
+    """By span and feature, as `shifts` are."""
+    scales = by_side(table, shift.SCALE, shifts)
+    scores: Floats = np.zeros_like(shifts)
+    large = (np.abs(shifts) > scales) & (scales > 0)
+    logs = np.log(np.abs(shifts[large])) - np.log(scales[large])
+    scores[large] = logs / by_side(table, shift.TAIL_INDEX, shifts)[large]
+    return scores
+
+
 def _shifts(
     measures: Measures, largest: Floats, scores: Floats, false_alarm_rows: float
 ) -> list[Detection]:
@@ -85,7 +101,7 @@ def _shifts(
         scores.max(axis=0),
     )
     joint = float((own**NORM).sum() ** (1 / NORM))
-    scales, limits = (shift.by_side(table, layer, largest) for layer in (shift.SCALE, shift.ALONE))
+    scales, limits = (by_side(table, layer, largest) for layer in (shift.SCALE, shift.ALONE))
     alone = ((scores > 0) & (np.abs(largest) >= limits)).sum(axis=0) > 0
     named = alone | ((own >= constants.LEAST_PART * own.max(initial=0)) & (joint >= threshold))
     found = []
@@ -93,7 +109,7 @@ def _shifts(
         span, moves = int(scores[:, place].argmax()), largest[:, place].tolist()
         value, limit = joint, threshold
         if joint < threshold:
-            alone_scores = shift.shift_scores(table, np.copysign(limits, largest))
+            alone_scores = shift_scores(table, np.copysign(limits, largest))
             value, limit = float(own[place]), min(alone_scores[span, place], own[place]) or 1.0
         peaks = {
             2 * each + (move < 0): max(abs(move) / constants.GROWTH, scales[each, place])

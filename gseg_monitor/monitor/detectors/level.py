@@ -19,6 +19,7 @@ from gseg_monitor.compiled.decorators import inner_kernel
 from gseg_monitor.compiled.records import RecordArray
 from gseg_monitor.monitor.constants import (
     BURST_ROWS,
+    COLLAPSE_SHARE,
     DAYS_TO_JUDGE,
     GROSS_ROWS,
     GROWTH,
@@ -160,6 +161,7 @@ def measure_excess(
     ring: Floats,
     tracks: RecordArray[FeatureTrack],
     row: int,
+    pace: float,
     usual: Floats,
     tally: Floats,
     peaks: Singles,
@@ -183,11 +185,18 @@ def measure_excess(
             score = ordinary = 0.0
             if not low <= level <= high:
                 older = ring[row - 1 & LAST_KEPT, feature], ring[row - 2 & LAST_KEPT, feature]
+                if pace >= SLOT_SECONDS:  # Each row is already the mean of a long while.
+                    older = older[0], older[0]
                 floor, ceiling = min(value, min(older)), max(value, max(older))
                 unit = _unit(track, high - low, usual[NOISE, feature])
                 score = (max(floor - high, 0) + min(ceiling - low, 0)) / unit
                 # Lone spikes raise the limit too, since such a feature also has longer ones.
-                ordinary = max(level - high, low - level) / unit
+                ordinary = max(max(level - high, low - level) / unit, math.fabs(score))
+                if (
+                    0 <= ceiling <= COLLAPSE_SHARE * low
+                    and low > NOISE_MARGIN * usual[NOISE, feature]
+                ):
+                    score = min(score, -track.excess_limit)  # However wide the range is.
             raise_peak(peaks, EXCESS, feature, ordinary)
             if track.excess_limit and usual[KNOWN_DAYS, feature] >= DAYS_TO_JUDGE:
                 ratio = score / track.excess_limit
@@ -238,7 +247,9 @@ def measure_missing(
                 high = max(high, latest[slot, SLOT_HIGH, feature])
                 low, slots = max(low, latest[slot, SLOT_LOW, feature]), slots + 1
         peak, trough = usual[REACHED, feature] - high, usual[REACHED + 1, feature] - low
-        if slots == len(latest) and (peak > 0 or trough > 0):
+        # A level that has left its range altogether is for the other tests.
+        in_range = high >= -usual[PEAK + 1, feature] and low >= -usual[PEAK, feature]
+        if slots == len(latest) and in_range and (peak > 0 or trough > 0):
             unit = max(track.movement, high + low) + track.least_unit
             ratio = (trough if trough > peak else -peak) / (unit * track.missing_limit)
         highest = max(highest, note_ratio(ratios, MISSING_TEST, feature, ratio))

@@ -113,7 +113,7 @@ def measure_hour(measures: Measures, days: Days, clock: RowClock, row: int) -> N
             days.usual[fitted(days, slot)],
         )
         ratio = measure_excess(
-            ring, tracks, state.rows - 1, usual, measures.tally, peaks, measures.ratios
+            ring, tracks, state.rows - 1, clock.pace, usual, measures.tally, peaks, measures.ratios
         )
         _note_level(measures, clock, row, ratio, state.wait_rows)
 

@@ -150,18 +150,3 @@ def _mean(sums: Floats, feature: int, row: int, rows: int) -> float:
     for back in range(0, rows, KEPT):
         total += sums[np.uintp(row - back & _LAST_SUM), feature]
     return total / rows
-
-
-def by_side(table: Floats, layer: int, shifts: Floats) -> Floats:
-    """The layer's cells for the direction of each of these shifts."""
-    return np.where(shifts < 0, table[layer + 1], table[layer])
-
-
-def shift_scores(table: Floats, shifts: Floats) -> Floats:
-    """By span and feature, as `shifts` are."""
-    scales = by_side(table, SCALE, shifts)
-    scores: Floats = np.zeros_like(shifts)
-    large = (np.abs(shifts) > scales) & (scales > 0)
-    logs = np.log(np.abs(shifts[large])) - np.log(scales[large])
-    scores[large] = logs / by_side(table, TAIL_INDEX, shifts)[large]
-    return scores

@@ -9,7 +9,7 @@ from gseg_monitor.common.arrays import Floats
 from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.calibration.memory import BlockMemory
 from gseg_monitor.monitor.detectors import shift
-from gseg_monitor.monitor.detectors.detections import Detection, Score
+from gseg_monitor.monitor.detectors.detections import Detection, Score, by_side
 from gseg_monitor.monitor.detectors.level import SEARCH_SLOTS
 from gseg_monitor.monitor.detectors.scan.signals import Signal
 from gseg_monitor.monitor.detectors.scan.thresholds import MIN_SIDE
@@ -89,7 +89,7 @@ class Diagnoser:
             (whole.sample.before, whole.sample.during),
         )
         moves = medians(during.values) - medians(before.values)
-        scales = shift.by_side(measures.shifts.table[:, _span_of(len(during))], shift.SCALE, moves)
+        scales = by_side(measures.shifts.table[:, _span_of(len(during))], shift.SCALE, moves)
         scales = np.where(scales > 0, scales, 2 * measures.tracks["noise"])
         return bool(np.linalg.norm(zero_filled(moves / scales)) < constants.SCAN_SHIFT_SCALES)
 
@@ -133,7 +133,10 @@ class Diagnoser:
         values = rows.column(place, lead, now)
         expected = self.expectation.for_rows(lead, now, place)
         moves = (values - (level if is_step else expected[days.MIDDLE]))[first - lead :]
-        if found.test == "swing" or (is_step and is_jitter(moves, found.size)):
+        mean, spread = mean_and_deviation(moves[-shift.KEPT :])
+        if found.test == "swing" and abs(mean) > 2 * spread:
+            return None  # The level has moved, which the other tests tell.
+        if found.test == "swing" or (is_step and is_jitter(moves, found.size, deviation)):
             deviations, side = np.abs(moves), 0
         else:
             deviations = side * moves
@@ -231,10 +234,11 @@ def _span_of(rows: int) -> int:
     return int(np.searchsorted(constants.SPANS[1:], rows, "right"))
 
 
-def is_jitter(moves: Floats, size: float) -> bool:
+def is_jitter(moves: Floats, size: float, deviation: float) -> bool:
     """Whether these moves from a level go far both ways, and back again."""
     sizes = np.abs(moves)
-    far = moves[sizes > max(size, np.fmax.reduce(sizes, initial=0)) * constants.LEAST_PART]
+    least = max(size, np.fmax.reduce(sizes, initial=0)) * constants.LEAST_PART
+    far = moves[sizes > max(least, constants.ONSET_DEVIATIONS * deviation)]
     return int(np.count_nonzero(np.diff(far > 0))) >= 2
 
 

@@ -77,7 +77,7 @@ class Calendar:
         return usual
 
     def noise_of_cycles(self) -> Floats:
-        """Each feature's mean noise if it has a daily cycle that is known all day, and else zero."""
+        """Each feature's mean noise if it has a daily cycle that is known all day, or zero."""
         days = self.days
         if len(days.cells) <= 2:
             return np.zeros(days.cells.shape[-1])

@@ -167,7 +167,7 @@ def _fit_reach(days: Days, slot: int, kind: int, out: Floats) -> None:
 
 @inner_kernel
 def _fit_centre(days: Days, slot: int, out: Floats) -> None:
-    """A short job is left out, since half hours cannot say when it runs. The range allows for it."""
+    """A short job is left out, as half hours cannot say when it runs. The range allows for it."""
     means = days.scratch[: 2 * _NEARBY + 1]
     for place in range(len(means)):
         _fit_mean(days, (slot + place + SLOTS - _NEARBY) % SLOTS, SLOT_MEAN, 0, means[place])
@@ -175,7 +175,7 @@ def _fit_centre(days: Days, slot: int, out: Floats) -> None:
     for feature in range(len(out)):
         own, first, last = means[_NEARBY, feature], means[0, feature], means[-1, feature]
         inner = means[1, feature], means[-2, feature]
-        # On a smooth curve the far slots differ more from the near ones than this one does.
+        # A smooth peak falls away faster and faster.
         bend = min(abs(inner[0] - first), abs(inner[1] - last))
         lowest, highest = min(first, last), max(first, last)
         bulge = max(own - highest, lowest - own)

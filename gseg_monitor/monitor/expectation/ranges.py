@@ -1,4 +1,4 @@
-"""What each feature does at any hour: its centre, noise, usual range and the extremes it has held."""
+"""A feature at any hour: its centre, noise, usual range and the extremes that it has held."""
 
 import math
 

@@ -56,7 +56,7 @@ class Acceptor:
                 measures.shifts.table[shift.LATEST :, :, place] = 0
 
     def accept(self, excursion: Excursion) -> None:
-        """The expectation moves to the new level, and its noise is scaled to what that has shown."""
+        """The expectation moves to the new level, and its noise is scaled to suit."""
         rows, home = self._rows, self._tracker.home_of(excursion)
         home.live.remove(excursion)
         home.accepted.append(excursion)

@@ -37,6 +37,7 @@ class Follower:
         now, needed = self._rows.count, self.calm_needed(excursion)
         first = max(excursion.followed_to, self._rows.oldest_kept + 1)
         steps = self.steps(excursion, first).tolist() if first < now else []
+        first = now - len(steps)
         calm, most = excursion.calm, excursion.most_calm
         for row, step in enumerate(steps, first):
             if not calm:
@@ -54,11 +55,11 @@ class Follower:
         """What each row from `first` on adds to the calm: 1 if it is well inside the range."""
         rows, now = self._rows, self._rows.count
         if sample := excursion.sample:
-            first = max(first, now - constants.COMPARED_ROWS)
+            first = max(first, now - rows.capacity // 2)
             scores, variance = sample.scores(
                 rows, self._diagnoser.stretch(first, now, sample.daily)
             )
-            unit = max(math.sqrt(variance), constants.LIKE_BEFORE)
+            unit = max(math.sqrt(variance), constants.LIKE_BEFORE / 2)
             return zero_filled(np.clip((constants.LIKE_BEFORE - scores) / unit, -1, 1))
         if (place := rows.place_of(excursion.name)) is None:
             return np.zeros(now - first)
@@ -114,7 +115,7 @@ class Follower:
         moves, level = rows.column(place, first, now) - reference, float(reference[-1])
         latest, largest = moves[-2 * shift.KEPT :], max(excursion.rise, excursion.fall)
         mean, spread = mean_and_deviation(latest)
-        if spread > max(abs(mean), excursion.scale) and is_jitter(latest, largest):
+        if spread > max(abs(mean), excursion.scale) and is_jitter(latest, largest, 0):
             if not excursion.swing:
                 excursion.announced_size = 0.0
             if not excursion.swing or spread > excursion.size:
@@ -133,10 +134,12 @@ class Follower:
         excursion.is_shrinking = abs(earlier) - abs(later) > max(noise, abs(earlier) / shift.KEPT)
         low, _, high = expected[: days.DAILY, -1]
         is_known = (excursion.rise if move > 0 else excursion.fall) > 0
-        is_outside = not low <= level + move <= high
+        is_outside = max(low - level - move, level + move - high) > abs(move) / 4
+        # What is withheld for now will be judged as it is then. All else is told at its worst.
+        is_waiting = not again and not excursion.is_alert and excursion.withheld != "routine"
         if again and not is_known and is_outside and abs(move) > again.size / 2:
             excursion.announced_size = 0.0
-        elif not (is_known and abs(move) > 0 and (again or excursion.is_outside)):
+        elif not (is_known and abs(move) > (0 if is_waiting else excursion.size)):
             return
         if excursion.swing and abs(move) < 2 * excursion.size:
             return

@@ -10,7 +10,7 @@ from gseg_monitor.monitor.detectors.detections import Detection, allow_shifts, t
 from gseg_monitor.monitor.detectors.scan.signals import Signal
 from gseg_monitor.monitor.diagnosis.diagnoser import Diagnoser
 from gseg_monitor.monitor.diagnosis.excursion import ROWS, Excursion
-from gseg_monitor.monitor.events import Event
+from gseg_monitor.monitor.events import Event, Feature
 from gseg_monitor.monitor.expectation.days import DAILY
 from gseg_monitor.monitor.incidents.acceptance import Acceptor
 from gseg_monitor.monitor.incidents.announcing import Announcer
@@ -21,6 +21,8 @@ from gseg_monitor.monitor.policy.verdict import Circumstances, withheld
 
 _EXPLAINED = ("routine", "filtered", "too_small")
 """A shift that is withheld for these reasons lends no significance to those in other features."""
+_NO_FEATURE = Feature(ROWS, 0, 1)
+"""Stands in where the rows changed and nothing in them can be named."""
 
 
 class Reviewer:
@@ -79,7 +81,7 @@ class Reviewer:
             excursion = self._diagnose(own)
             if excursion and (live := self._live_in(excursion)):
                 again[live] = excursion
-            elif excursion and not self._is_way_back(excursion):
+            elif excursion and not (self._is_way_back(excursion) or self._is_told(excursion, own)):
                 self._begin(excursion, given)
                 new[excursion] = own
             if not excursion or excursion not in new or excursion.withheld in _EXPLAINED:
@@ -185,6 +187,18 @@ class Reviewer:
         gone = live.rise if found.step > 0 else live.fall
         return found.size / 2 < move and (not gone or move - found.size < gone / 2)
 
+    def _is_told(self, found: Excursion, own: list[Detection]) -> bool:
+        """Whether a change in the rows as a whole, which goes on, accounts for this finding."""
+        return any(
+            whole.name == ROWS
+            and whole.is_alert
+            and all(
+                each.is_joint or (each.test == "swing" and found.name in _names(whole))
+                for each in own
+            )
+            for whole in self.tracker.live
+        )
+
     def _is_way_back(self, found: Excursion) -> bool:
         """Whether from its start the rows are again as they were before they changed as a whole."""
         if (
@@ -193,7 +207,7 @@ class Reviewer:
         ):
             return False
         for whole in (*self.tracker.live, *self.tracker.accepted_in(ROWS)[-1:]):
-            shared = {each.name for each in whole.features} & {each.name for each in found.features}
+            shared = _names(whole) & _names(found)
             if whole.sample and shared and found.start > whole.region[1]:
                 first = max(found.start, self._rows.oldest_kept + 1)
                 if self._follower.steps(whole, first).mean() > 0:
@@ -232,10 +246,9 @@ class Reviewer:
             self._restart_scan(excursion.end)
         elif self._rows.place_of(excursion.name) is None and excursion.name != ROWS:
             self.acceptor.accept(excursion)
-        elif now >= excursion.accept_at and excursion.withheld != "planned":
-            if not excursion.calm or now >= excursion.accept_at + 2 * follower.calm_needed(
-                excursion
-            ):
+        elif excursion.withheld != "planned":
+            patience = 2 * follower.calm_needed(excursion) if excursion.calm else 0
+            if now >= excursion.accept_at + patience:
                 self.acceptor.accept(excursion)
 
     def _take_over(self, excursion: Excursion, again: Excursion) -> None:
@@ -255,10 +268,10 @@ class Reviewer:
         if excursion.is_alert and excursion.size < constants.MUCH_WORSE * excursion.announced_size:
             return
         features = excursion.features
-        reasons = [withheld(excursion, each, given) for each in features]
+        reasons = [withheld(excursion, each, given) for each in features or [_NO_FEATURE]]
         if excursion.is_alert:
             excursion.announced_size = excursion.size if all(reasons) else excursion.announced_size
-        elif reasons and all(reasons):
+        elif all(reasons):
             excursion.withheld, excursion.annotation = reasons[0] or (None, None)
             wait = given.min_duration_rows - (self._rows.count - excursion.start)
             if excursion.withheld != "routine":
@@ -266,10 +279,17 @@ class Reviewer:
                 excursion.check_at = min(excursion.check_at, self._rows.count + max(int(rows), 1))
         else:
             excursion.is_alert, excursion.withheld, excursion.annotation = True, None, None
-            excursion.features = tuple(f for f, no in zip(features, reasons, strict=True) if not no)
+            excursion.features = tuple(
+                f for f, no in zip(features, reasons, strict=False) if not no
+            )
+
+    def note_away(self) -> None:
+        """The scan leaves out the features that are known to be away, so as to see the others."""
+        self._fitter.away = {each.name for each in self.tracker.live if each.rise or each.fall}
 
     def _restart_scan(self, row: int) -> None:
         if self._fitter.detector.has_begun:
+            self.note_away()
             self._fitter.restart_from(min(row, self._rows.count - 1))
 
     def _circumstances(self) -> Circumstances:
@@ -281,4 +301,14 @@ class Reviewer:
             rows.pace or 1,
             calibrator.warm_up,
             rows.rows_in(calibrator.settings.min_duration, 0),
+            self._level_of,
         )
+
+    def _level_of(self, name: str) -> float:
+        if (place := self._rows.place_of(name)) is None:
+            return math.nan
+        return self._memory.measures.tracks[place].centre * float(self._rows.unit_factors[place])
+
+
+def _names(excursion: Excursion) -> set[str]:
+    return {each.name for each in excursion.features}

@@ -13,6 +13,7 @@ from dataclasses import replace
 
 from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.diagnosis.excursion import ROWS, Excursion
+from gseg_monitor.monitor.diagnosis.summary import prefixed
 from gseg_monitor.monitor.events import SEVERITIES, Event, Severity
 from gseg_monitor.monitor.incidents.announcing import Announcer
 from gseg_monitor.monitor.incidents.incident import TrackedIncident
@@ -109,12 +110,15 @@ class IncidentTracker:
             for whole in incident.live
             if all(each.start <= whole.region[1] + constants.GROSS_ROWS for each in told)
         )
-        for each in told:
-            each.announced_size = max(each.size, math.ulp(0))
+        for each in told:  # A spread is first measured on few rows, so it is given more room.
+            each.announced_size = max(each.size * (1 + bool(each.swing)), math.ulp(0))
         incident.last_change = self._rows.count - 1
         if is_known:
             return []
         incident.event = self._announcer.update(earlier, event) if earlier else event
+        if not earlier and all(each.calm >= constants.CALM_ROWS for each in incident.live):
+            incident.event = self._announcer.already_over(event, max(e.end for e in incident.live))
+            incident.live = []
         self._remember(incident, told)
         return [incident.event]
 
@@ -136,7 +140,8 @@ class IncidentTracker:
         if not (incident.accepted and incident.is_alert):
             self.incidents.remove(incident)
         if incident.ended_by and events:
-            events[-1] = replace(events[-1], annotation=incident.ended_by)
+            told = prefixed("Marked as useless", events[-1].summary)
+            events[-1] = replace(events[-1], annotation=incident.ended_by, summary=told)
         return events
 
     def _opening(self, told: list[Excursion], level: Severity, given: Circumstances) -> Event:

@@ -44,6 +44,11 @@ class Knowledge:
     def of_kind(self, kind: str) -> Iterator[Annotation]:
         return (each for each in self.annotations.values() if each.kind == kind)
 
+    def concerns(self, annotation: Annotation) -> bool:
+        """Not a mark that waits for its incident: a refit for it could change that very alert."""
+        has_span = annotation.kind == "incident" and annotation.start is not None
+        return has_span or annotation.incident is None or annotation.incident in self.incidents
+
     def note_version(self, version: str, moment: float) -> None:
         if self.version is not None:
             self.releases = [*self.releases[1 - _MOST_VERSIONS :], Deploy(moment, version)]

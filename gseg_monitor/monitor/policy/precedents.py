@@ -69,5 +69,6 @@ def _on_schedule(facts: Floats, now: float, remembered_seconds: float) -> Flags:
             then = now - days * DAY_SECONDS * np.arange(1, periods + 1)[:, np.newaxis]
             met = (since <= then) & (then <= until)
             if met.any(axis=1).sum() >= needed:
-                return met.sum(axis=0) > 0
+                on_time: Flags = met.sum(axis=0) > 0
+                return on_time
     return np.zeros(len(facts), bool)

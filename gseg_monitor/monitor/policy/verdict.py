@@ -1,7 +1,7 @@
 """Every reason not to alert, feature by feature, and the severity of what is left."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,6 +32,8 @@ class Circumstances:
     """From one row to the next."""
     warm_up: float
     min_duration_rows: float
+    level_of: Callable[[str], float]
+    """A feature's expected level, in the user's units."""
 
     def deploy_before(self, excursion: Excursion) -> Deploy | None:
         """The latest deploy that it followed closely. Its start may be a row or two early."""
@@ -51,7 +53,7 @@ def withheld(excursion: Excursion, feature: Feature, given: Circumstances) -> Wi
     planned = given.knowledge.planned_during(began - 2 * given.step, given.now)
     if planned and (planned[1] > settled or not excursion.is_outside):
         return Withheld("planned", planned[0])
-    if not _is_wanted(feature, rule, settings.alert_on or {}):
+    if not _is_wanted(feature, rule, given):
         return Withheld("filtered")
     if _is_too_small(excursion, feature, rule, settings.min_change):
         return Withheld("too_small")
@@ -83,7 +85,8 @@ def move_of(feature: Feature) -> tuple[str, float]:
     return f"{feature.aspect} {way} {feature.name}", size
 
 
-def _is_wanted(feature: Feature, rule: AlertRule, rules: Mapping[str, AlertRule]) -> bool:
+def _is_wanted(feature: Feature, rule: AlertRule, given: Circumstances) -> bool:
+    rules = given.settings.alert_on or {}
     if rule.direction == "none":
         return False
     if feature.aspect == "frozen":  # It has no direction and no size, and hides any real change.
@@ -92,7 +95,8 @@ def _is_wanted(feature: Feature, rule: AlertRule, rules: Mapping[str, AlertRule]
         return rule == _ANY_CHANGE and _rule_for(feature.partner or "", rules) == _ANY_CHANGE
     size = abs(feature.after - feature.before)
     right_way = rule.direction in ("any", feature.direction)
-    return right_way and size >= rule.smallest_change(feature.before)
+    level = given.level_of(feature.name) if feature.aspect == "spread" else feature.before
+    return right_way and not size < rule.smallest_change(level)
 
 
 def _is_too_small(excursion: Excursion, feature: Feature, rule: AlertRule, least: float) -> bool:

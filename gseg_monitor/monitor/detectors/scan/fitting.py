@@ -58,6 +58,8 @@ class Fitter:
     """The number of rows at which the next fit is due."""
     breaks: list[int] = field(default_factory=list)
     """The rows at which alerts began and ended, in order."""
+    away: set[str] = field(default_factory=set)
+    """The features to leave out, from the next restart or fit until the fit after."""
 
     @property
     def is_idle(self) -> bool:
@@ -85,6 +87,7 @@ class Fitter:
         """Take the rows from `row` on as normal, and drop earlier ones from the window."""
         detector, rows = self.detector, self.detector.rows
         self.note_break(row)
+        detector.inverse_scales[self._away()] = 0
         if detector.settings.metric != "cosine":
             # Around the old centre every residual would lie to one side, and be gated.
             terms = detector.window.forecast.terms
@@ -101,7 +104,7 @@ class Fitter:
         _remove_steps(sample, breaks)
         terms, old_terms = self._terms(_calm_rows(sample, breaks)), detector.window.forecast.terms
         absent = self._absent_features()
-        terms[INVERSE_SCALE, absent], terms[LEAST_NOISE] = 0, least_noise
+        terms[INVERSE_SCALE, absent | self._away()], terms[LEAST_NOISE] = 0, least_noise
         if absent.any():
             wait = int(_WAIT_WHILE_ABSENT * detector.settings.window)
         elif rows.oldest_kept and (
@@ -123,6 +126,9 @@ class Fitter:
     def misses_a_feature(self) -> bool:
         """Whether a feature in use has gone. A signal may then show no more than its absence."""
         return bool(self.detector.inverse_scales[self._absent_features()].any())
+
+    def _away(self) -> Flags:
+        return np.array([name in self.away for name in self.detector.rows.names], bool)
 
     def _absent_features(self) -> Flags:
         rows, window = self.detector.rows, self.detector.settings.window
