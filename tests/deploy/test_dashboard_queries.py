@@ -11,6 +11,7 @@ from tests.support.prometheus import Prometheus
 
 DASHBOARD = json.loads((Path(__file__).parents[2] / "deploy/grafana/dashboard.json").read_text())
 VARIABLES = {"$monitor": "shop", "$key": "web-1", "$__rate_interval": "1m", "$__range": "1h"}
+VARIABLES |= {"$shown_monitor": "shop", "$shown_key": "web-1", "$feature": "latency_ms"}
 
 
 def queries():
@@ -30,18 +31,23 @@ def interpolated(query):
 
 
 def write_sample(path):
-    """What the Compose stack's producer writes, up to the end of its first fault."""
+    """What the Compose stack's producer writes, into its first fault, with a deploy long before."""
     producer.random.seed(1)
-    steps = range(producer.PAST_STEPS + 2 * producer.FAULT_STEPS)
-    rows = [{"host": host, **producer.reading(host, i)} for i in steps for host in producer.FAULTS]
+    rows = [
+        {"time": 1_700_000_000 + 60 * step, "host": host, "version": "v1" if step < 900 else "v2"}
+        | producer.reading(host, step)
+        for step in range(producer.PAST_STEPS + producer.FAULT_STEPS * 3 // 2)
+        for host in producer.FAULTS
+    ]
     path.write_text("".join(json.dumps(row) + "\n" for row in rows))
 
 
 def test_every_query_returns_data(tmp_path):
     write_sample(tmp_path / "rows.jsonl")
     source = {"type": "file", "path": "rows.jsonl", "follow": True}
-    monitor = {"name": "shop", "source": source, "columns": {"key": "host"}}
-    daemon = Daemon(tmp_path, {"monitors": [monitor], "sinks": [{"type": "stdout"}]})
+    monitor = {"name": "shop", "source": source, "columns": {"key": "host", "version": "version"}}
+    broken = {"name": "broken", "source": source | {"path": "none.jsonl"}}
+    daemon = Daemon(tmp_path, {"monitors": [monitor, broken], "sinks": [{"type": "stdout"}]})
     with daemon, Prometheus(tmp_path / "prometheus", [daemon.address]) as prometheus:
         pending = [interpolated(query) for query in queries()]
         assert len(pending) > 30
@@ -51,4 +57,10 @@ def test_every_query_returns_data(tmp_path):
             return not pending
 
         daemon.wait_until(all_answered, pending)
+        (band,) = [panel for panel in DASHBOARD["panels"] if panel.get("repeat") == "feature"]
+        high, low, expected, value = (
+            float(prometheus.query(interpolated(target["expr"]))[0]["value"][1])
+            for target in band["targets"]
+        )
+        assert 40 < low < expected < high < value < 200
         run_program("promtool", "check", "metrics", input=daemon.get("/metrics").text)

@@ -27,7 +27,7 @@ class StreamDetails(NamedTuple):
 
 
 def details_of(monitor: Monitor) -> StreamDetails:
-    latest = monitor.recent(1)
+    latest, expected = monitor.recent(1), monitor.expected()
     values = zip(latest.names, latest.values.ravel().tolist(), strict=False)
-    bands = {name: FeatureBand(value) for name, value in values}
-    return StreamDetails(bands)
+    bands = {name: FeatureBand(value, *expected.get(name, ())) for name, value in values}
+    return StreamDetails(bands, monitor.deploys[-1] if monitor.deploys else None)

@@ -208,6 +208,7 @@ def test_streams_show_their_features_in_their_ranges(api):
     assert (stream["rows"], stream["open_incidents"]) == (ROWS, 1)
     cpu = stream["features"]["cpu"]
     assert cpu["value"] == stream_values(ROWS, [FAULT], 1)[-1, 0]
+    assert cpu["low"] < cpu["expected"] < cpu["high"] < cpu["value"]
 
 
 @pytest.mark.parametrize("name", ["at", "since"])
