@@ -104,6 +104,11 @@ class Listener:
     def _run(self, listening: socket.socket) -> None:
         with listening, asyncio.Runner(loop_factory=lambda: self._loop) as runner:
             runner.run(asyncio.wait([self._accepting]))
+            # First the connections, or uvicorn would answer each cancelled request with a 500.
+            for task in self._connections:
+                task.cancel()
+            if self._connections:
+                runner.run(asyncio.wait(list(self._connections)))
 
     async def _accept(self, listening: socket.socket) -> None:
         listening.setblocking(False)
