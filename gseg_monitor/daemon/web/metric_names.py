@@ -44,7 +44,7 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
         (*_STREAM, "deploy"),
         "When its latest deploy was; else absent.",
     ),
-    "gseg_feature_value": (_FEATURE, "The latest value; for a counter, its rate."),
+    "gseg_feature_value": (_FEATURE, "The latest value; for a counter, its rise in a step."),
     "gseg_feature_expected": (_FEATURE, "The centre of its expected range then."),
     "gseg_feature_expected_low": (_FEATURE, "The bottom of that range."),
     "gseg_feature_expected_high": (_FEATURE, "Its top."),
