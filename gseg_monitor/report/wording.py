@@ -12,6 +12,7 @@ if TYPE_CHECKING:  # `check` loads no NumPy.
     from gseg_monitor.monitor.monitor import Status
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_HALF_A_DAY = 43_200
 
 
 def counted(count: int, noun: str) -> str:
@@ -46,10 +47,10 @@ def clock_time(seconds: float) -> str:
     return moment(instant(seconds).isoformat())
 
 
-def minute(seconds: float, today: float | None = None) -> str:
-    """Without the date, if that is the one of `today`."""
+def minute(seconds: float, near: float | None = None) -> str:
+    """Without the date, if it is within half a day of `near`."""
     date, time = clock_time(seconds)[:16].split()
-    return time if today is not None and clock_time(today).startswith(date) else f"{date} {time}"
+    return time if near is not None and abs(seconds - near) < _HALF_A_DAY else f"{date} {time}"
 
 
 def moment(time: Time) -> str:

@@ -19,3 +19,11 @@ def test_characters_that_would_act_are_shown_as_escapes():
 )
 def test_relative_change(before, after, expected):
     assert wording.relative_change(Feature("a", before, after)) == expected
+
+
+def test_a_time_needs_no_date_within_half_a_day_even_across_midnight():
+    now = 1_704_067_500
+    assert [wording.minute(now - ago, now) for ago in (900, 50_000)] == [
+        "23:50",
+        "2023-12-31 10:11",
+    ]

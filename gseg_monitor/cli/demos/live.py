@@ -43,7 +43,8 @@ def serve(listen: str | None) -> int:
         say(
             f"The daemon first reads {_HISTORY // DAY} generated days of {len(SERVICES)} services; "
             "then a row comes each minute. The database has just slowed down, and a deploy of "
-            "catalog has gone wrong. Ctrl-C ends it, and nothing is kept."
+            "catalog has gone wrong. The first run on a machine compiles for a minute or two. "
+            "Ctrl-C ends it, and nothing is kept."
         )
         writer = threading.Thread(target=_keep_writing, args=(folder, story, now + 1, stopping))
         writer.start()

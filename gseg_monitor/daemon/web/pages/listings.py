@@ -85,8 +85,14 @@ def _origin_chart(console: Console, group: FindingGroup) -> Chart | None:
     record = console.view.incident(finding.events[0].incident)
     if record is None or not finding.features:
         return None
+    annotations = console.stream_annotations(finding.events[0].monitor, finding.key)
     return chart(
-        whole_chart(record), [finding], most_strips=1, usual=finding.usual, score_name=None
+        whole_chart(record),
+        [finding],
+        most_strips=1,
+        annotations=annotations,
+        usual=finding.usual,
+        score_name=None,
     )
 
 
