@@ -36,7 +36,7 @@ monitors:
         requests: {direction: down, at_least: 30%}
         error_percent: {direction: up, at_least: 1}
         latency_p95: {direction: up, at_least: 25%}
-    # false_alarms_per: monitor # the 30d are for all services together
+    false_alarms_per: monitor # the 30d are for all services together
     alert_on_silence: true    # a service whose pods are all gone gives no rows
 
 sinks:

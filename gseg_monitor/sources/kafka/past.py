@@ -22,7 +22,7 @@ from gseg_monitor.sources.kafka.registry.blocking import BlockingUnframer
 from gseg_monitor.sources.kafka.split_keys import SplitKeyWatch
 from gseg_monitor.sources.kafka.unpacking import FetchedMessages, unpack
 from gseg_monitor.sources.past import within
-from gseg_monitor.sources.source import Past
+from gseg_monitor.sources.source import Fault, Past
 from gseg_monitor.tables.columns import Columns
 
 _POLL_MS = 500
@@ -53,15 +53,17 @@ def _read(
                 for place, span in spans.items()
             }
             split_keys, stall = SplitKeyWatch(), max(_LONGEST_STALL, options.request_timeout or 0)
+            told: set[Fault] = set()
             for place, covered, messages in _fetch(consumer, spans, stall):
                 decoder, done = decoders[place], done + len(covered)
                 plain = frames.unframe(messages, partition_name(*place))
                 read = ReadOffset(0, covered.stop)
                 fetched = Fetched(decoder.assignment, read, plain.messages, rejected=plain.rejected)
                 batch = decoder.decode([fetched])
-                if not split_keys.fault:
-                    split_keys.see(batch)
-                    if fault := split_keys.fault:
+                split_keys.see(batch)
+                for fault in filter(None, [split_keys.fault, *decoder.warnings]):
+                    if fault not in told:
+                        told.add(fault)
                         _log.warning(f"{fault.cause}. {fault.remedy}")
                 yield batch, done / total
                 if covered.stop == spans[place].stop:

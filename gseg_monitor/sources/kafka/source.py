@@ -38,6 +38,8 @@ _log = logging.getLogger(__name__)
 
 
 class KafkaSource:
+    """A `SharedSource` that reads a topic as one member of a consumer group."""
+
     ended = False
 
     def __init__(self, options: KafkaSourceOptions, columns: Columns) -> None:

@@ -39,8 +39,6 @@ _SHARE_OF_SERIES = 0.1
 """If no more than this falls behind within a step, a rate of their sum sags by under 1% or so."""
 _STEPS_COMPARED = 8
 """Series that are scraped less often than the others in their sum fall behind every few steps."""
-_SHARE_OF_STEPS = 0.25
-"""A new series lacks a rate at one step or two. If more lack it, the range is too short."""
 
 
 class Scraped(NamedTuple):
@@ -106,9 +104,10 @@ class ScrapeProbe:
         overdue = ~np.isnan(intervals) & (lagging == shown)
         self.lateness = self._lateness(targets, overdue[:, -1], intervals[:, -1], steps)
         too_few = self._too_few(targets, (shown > 0) & ~overdue, intervals, steps)
-        latest = slice(-_STEPS_COMPARED - 1, None)
-        steady = too_few[(shown[:, latest] > 0).all(axis=1), latest]
-        self.is_range_short = bool(steady.sum() > _SHARE_OF_STEPS * steady.size)
+        # A new series lacks a rate only at its start, so not in both halves of the last steps.
+        halves = too_few[:, -_STEPS_COMPARED:].reshape(len(targets), 2, _STEPS_COMPARED // 2)
+        is_steady = (shown[:, -_STEPS_COMPARED:] > 0).all(axis=1)
+        self.is_range_short = bool((halves.any(axis=2).all(axis=1) & is_steady).any())
         # The series in a sum are scraped in turn, so a gap begins for some before others.
         usual = sliding_window_view(lagging[:, :-1], _STEPS_COMPARED, axis=1).max(axis=2)
         shown, lagging, overdue = (each[:, _STEPS_COMPARED:] for each in (shown, lagging, overdue))

@@ -33,6 +33,8 @@ _log = logging.getLogger(__name__)
 
 
 class PrometheusSource:
+    """A `Source` whose rows are the answers to PromQL queries, one for each step."""
+
     def __init__(
         self,
         options: PrometheusOptions,

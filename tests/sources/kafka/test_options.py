@@ -33,6 +33,10 @@ def test_the_state_topic_gets_a_legal_name_from_any_group():
         ({"dead_letters": {"topic": "metrics"}}, "must all differ"),
         ({"dead_letters": {}}, "either path or topic"),
         ({"sasl": {"username": "monitor"}}, "password"),
+        ({"sasl": {"mechanism": "OAUTHBEARER"}}, "either token_url or token_file"),
+        ({"sasl": {"mechanism": "OAUTHBEARER", "token_url": "https://id"}}, "username"),
+        ({"sasl": {"token_file": "token"}}, "need `mechanism: OAUTHBEARER`"),
+        ({"request_timeout": "1m", "idle_timeout": "1m"}, "longer than request_timeout"),
     ],
 )
 def test_wrong_options_are_refused(fields, words):

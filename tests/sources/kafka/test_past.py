@@ -50,6 +50,8 @@ def test_a_topic_gives_the_events_of_the_same_rows_in_a_file(command, broker, tm
     found = command("backtest", config, "--json").alerts
     assert sorted(found, key=lambda event: event["key"]) == expected and len(expected) == 2
     assert "read 1,200 rows" in command("backtest", config, "--since", "10h59s").err
+    span = ["--since", "1h", "--until", start + 60 * 100]
+    assert "read 120 rows" in command("backtest", config, *span).err
     outcome = command("check", config, "--live")
     assert outcome.status == 0 and "2 streams" in outcome.out and "1 feature: cpu" in outcome.out
     assert not any(broker.committed(topic, topic).values())

@@ -319,3 +319,10 @@ def test_a_gauge_that_is_declared_a_counter_is_read_as_it_is(shop_prometheus, sh
     assert list(reader.notices) == [("heap_bytes_total", "counter")]
     expected = {"heap_bytes": shop.series["heap_bytes"][shop.end - HOUR], "heap_bytes_total": 10}
     assert {name: round(reader.rows[None][0][1][name]) for name in expected} == expected
+
+
+def test_a_range_that_is_too_short_for_one_stream_of_many_is_a_warning(shop_prometheus, shop):
+    query = """rate({__name__="visits_total"}[50s])"""
+    fields = {"step": STEP, "history": 0, "key_labels": ["job"]}
+    reader = Reader(shop_prometheus.url, {"visits": query}, shop.end - HOUR, **fields).catch_up()
+    assert (list(reader.rows), list(reader.notices)) == (["often"], [("visits", "short_range")])

@@ -99,6 +99,14 @@ def test_restarts_and_pages_in_mid_rollout_change_no_version(read, cluster, monk
     assert versions("cart", first, second)[1:] == cluster.releases["cart"][-1:]
 
 
+def test_a_stored_position_tells_which_running_version_is_the_newer(read, cluster):
+    moment = 1000 * (cluster.rollback + MINUTE)
+    stored = {"version": 1, "next_ms": moment + 60_000, "notify_from_ms": 0, "split": []}
+    stored["versions"] = {"cart": [moment, ["2.0", "1.10"]]}
+    reader = read({"r": REQUESTS}, position=stored, version_label="version")
+    assert [version for _, version in versions("cart", reader)] == ["1.10"]
+
+
 def test_a_version_may_come_from_a_metric_of_its_own(read):
     fields = {"version_label": "build", "version_query": "last_over_time(build_info[30s]) # info"}
     found = versions("orders", read({"r": REQUESTS}, history="50m", now=END - 5 * MINUTE, **fields))
