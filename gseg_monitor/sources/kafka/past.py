@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
+import numpy as np
 from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import IncompatibleBrokerVersion, KafkaError, UnsupportedVersionError
 
@@ -22,7 +23,7 @@ from gseg_monitor.sources.kafka.registry.blocking import BlockingUnframer
 from gseg_monitor.sources.kafka.split_keys import SplitKeyWatch
 from gseg_monitor.sources.kafka.unpacking import FetchedMessages, unpack
 from gseg_monitor.sources.past import within
-from gseg_monitor.sources.source import Fault, Past
+from gseg_monitor.sources.source import Batch, Fault, Past
 from gseg_monitor.tables.columns import Columns
 
 _POLL_MS = 500
@@ -46,15 +47,16 @@ def _read(
 ) -> Past:
     try:
         with closing(_consumer(options)) as consumer, closing(BlockingUnframer(options)) as frames:
-            spans = _spans(consumer, options, start, until)
+            spans = _spans(consumer, options, start)
             total, done = sum(map(len, spans.values())), 0
             decoders = {
                 place: Decoder(options, columns, _assignment(place, span), None)
                 for place, span in spans.items()
             }
             split_keys, stall = SplitKeyWatch(), max(_LONGEST_STALL, options.request_timeout or 0)
+            left = dict(spans)
             told: set[Fault] = set()
-            for place, covered, messages in _fetch(consumer, spans, stall):
+            for place, covered, messages in _fetch(consumer, left, stall):
                 decoder, done = decoders[place], done + len(covered)
                 plain = frames.unframe(messages, partition_name(*place))
                 read = ReadOffset(0, covered.stop)
@@ -66,7 +68,10 @@ def _read(
                         told.add(fault)
                         _log.warning(f"{fault.cause}. {fault.remedy}")
                 yield batch, done / total
-                if covered.stop == spans[place].stop:
+                if place in left and until is not None and _is_beyond(batch, messages, until):
+                    del left[place]
+                    consumer.pause(place)
+                if place not in left:
                     yield decoder.finish(), done / total
                 if decoder.problem:
                     raise InputError(decoder.problem)
@@ -74,6 +79,16 @@ def _read(
         raise Unavailable(
             f"cannot read the Kafka topic {options.topic}: {wording(error)}"
         ) from None
+
+
+def _is_beyond(batch: Batch, messages: FetchedMessages, until: float) -> bool:
+    """Whether no later message is wanted. Rows that were not sent live may come in any order."""
+    times = [table.times for _, table in batch.tables if table.times is not None and table.dated]
+    sent_ms = messages.timestamps[-1] if messages.timestamps else None
+    if not times or sent_ms is None:
+        return False
+    newest = float(np.fmax.reduce(np.concatenate(times)))
+    return abs(sent_ms / 1000 - newest) < _LATEST_MESSAGE < sent_ms / 1000 - until
 
 
 def _consumer(options: KafkaSourceOptions) -> Any:
@@ -95,9 +110,7 @@ def _consumer(options: KafkaSourceOptions) -> Any:
     return consumer
 
 
-def _spans(
-    consumer: Any, options: KafkaSourceOptions, start: float | None, until: float | None
-) -> dict[Any, range]:
+def _spans(consumer: Any, options: KafkaSourceOptions, start: float | None) -> dict[Any, range]:
     """The offsets to read of each partition that has any."""
     topic = options.topic
     # Asked for by name, a missing topic would be created by some brokers.
@@ -111,8 +124,6 @@ def _spans(
     ends = consumer.end_offsets(places, timeout_ms(options))
     if start is not None:
         firsts |= _offsets_at(consumer, options, places, start)
-    if until is not None:
-        ends |= _offsets_at(consumer, options, places, until + _LATEST_MESSAGE)
     return {place: span for place in places if (span := range(firsts[place], ends[place]))}
 
 
@@ -130,9 +141,9 @@ def _offsets_at(
 
 
 def _fetch(
-    consumer: Any, spans: dict[Any, range], longest_stall: float
+    consumer: Any, left: dict[Any, range], longest_stall: float
 ) -> Iterator[tuple[Any, range, FetchedMessages]]:
-    left = dict(spans)
+    """`left` holds the offsets still to read. The caller may take a partition out."""
     consumer.assign(list(left))
     for place, span in left.items():
         consumer.seek(place, span.start)

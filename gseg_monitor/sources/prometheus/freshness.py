@@ -107,7 +107,7 @@ class ScrapeProbe:
         # A new series lacks a rate only at its start, so not in both halves of the last steps.
         halves = too_few[:, -_STEPS_COMPARED:].reshape(len(targets), 2, _STEPS_COMPARED // 2)
         is_steady = (shown[:, -_STEPS_COMPARED:] > 0).all(axis=1)
-        self.is_range_short = bool((halves.any(axis=2).all(axis=1) & is_steady).any())
+        self.is_range_short = bool(np.any(np.all(halves.any(axis=2), axis=1) & is_steady))
         # The series in a sum are scraped in turn, so a gap begins for some before others.
         usual = sliding_window_view(lagging[:, :-1], _STEPS_COMPARED, axis=1).max(axis=2)
         shown, lagging, overdue = (each[:, _STEPS_COMPARED:] for each in (shown, lagging, overdue))

@@ -13,6 +13,7 @@ from gseg_monitor.tables.columns import Columns
 from gseg_monitor.tables.table import VERSION
 from tests.sources.prometheus.cluster import HOUR, MINUTE, Cluster
 from tests.sources.prometheus.past import Reader, write_past
+from tests.sources.prometheus.shop import seconds
 from tests.support.prometheus import Prometheus
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -133,3 +134,23 @@ def test_the_past_is_read_for_a_bounded_span(example):
         t for batch, _ in past for key, each in batch.tables if key == "orders" for t in each.times
     ]
     assert times == list(range(END - 6 * HOUR, END - 5 * HOUR, MINUTE))
+
+
+def test_the_example_pages_for_each_fault_and_for_no_harmless_deploy(example, cluster, command):
+    events = command("backtest", example, "--until", END, "--since", "14h", "--json").objects
+    alerts = [event for event in events if event["severity"] != "info"]
+    first = {event["incident"]: event for event in reversed(alerts)}
+    pod, deploy, errors, outage = sorted(first.values(), key=lambda event: event["detected_time"])
+    for alert, key, feature, began, minutes in [
+        (pod, "orders", "latency_p95", cluster.slow_pod[0], 8),
+        (deploy, "cart", "latency_p95", cluster.bad_deploy, 20),
+        (errors, "search", "error_percent", cluster.errors[0], 8),
+        (outage, "orders", "requests", cluster.outage, 8),
+    ]:
+        assert (alert["key"], alert["features"][0]["name"]) == (key, feature)
+        assert 0 < seconds(alert["detected_time"]) - began <= minutes * MINUTE
+    assert pod["features"][0]["outliers"] == ["orders-0-2"] and "on orders-0-2" in pod["summary"]
+    assert [each["features"][0]["outliers"] for each in (deploy, errors, outage)] == [[]] * 3
+    assert (deploy["deploy"], pod["deploy"]) == ("2.0", None)
+    (ending,) = (e for e in alerts if e["incident"] == deploy["incident"] and e["ending"])
+    assert ending["ending"] == "recovered" and seconds(ending["detected_time"]) > cluster.rollback
