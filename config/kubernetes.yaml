@@ -29,7 +29,7 @@ monitors:
           histogram_quantile(0.95,
             sum by (service, pod, le) (rate(http_request_duration_seconds_bucket[2m])))
     detector:
-      # deploy_warm_up: 10m     # as long as a rollout takes, and its pods' slow start
+      deploy_warm_up: 10m     # as long as a rollout takes, and its pods' slow start
       false_alarm_every: 30d
       min_duration: 3m        # longer than a blip lasts in a rate over 2m
       alert_on:               # anything else is recorded, and pages nobody

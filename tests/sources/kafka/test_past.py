@@ -5,9 +5,10 @@ import time
 
 import pytest
 import yaml
-from kafka import KafkaConsumer, KafkaProducer
+from kafka import KafkaConsumer
 
 from gseg_monitor.sources.kafka.past import read_past
+from gseg_monitor.sources.kafka.unpacking import FetchedMessages
 from gseg_monitor.tables.columns import Columns
 from tests.sources.kafka.stand_in import source_options
 from tests.support.streams import RARELY, noise
@@ -70,14 +71,20 @@ def test_an_empty_topic_is_usable_and_a_missing_one_is_not_created(command, brok
     assert "misspelt" not in topics(broker)
 
 
-def test_reading_stops_soon_after_until_where_messages_were_sent_live(noida):
-    topic, start, padding = noida.new_topic(), 1_700_000_000, " " * 2_000
-    with noida.client(KafkaProducer) as producer:
-        for row, cpu in enumerate(noise(3_000, 1, seed=0)[:, 0].tolist()):
-            value = json.dumps({"time": start + 60 * row, "cpu": cpu}) + padding
-            producer.send(topic, value.encode(), b"a", None, 0, 1000 * (start + 60 * row))
-        producer.flush()
-    past = list(read_past(source_options(noida, topic), Columns(), 3600, start + 60 * 200))
-    times = [time for batch, _ in past for _, table in batch.tables for time in table.times]
+def test_reading_stops_soon_after_until_where_messages_were_sent_live(apache, monkeypatch):
+    """Kafka 0.9 keeps no timestamps, and noida-db sends all in one fetch, so they are put in."""
+
+    def stamped(records):
+        messages = gather(records)
+        messages.timestamps[:] = [1000 * (start + 60 * offset) for offset in messages.offsets]
+        return messages
+
+    topic, start, gather = apache.new_topic(), 1_700_000_000, FetchedMessages.gather
+    cpus = enumerate(noise(2_000, 1, seed=0)[:, 0].tolist())
+    values = (json.dumps({"time": start + 60 * row, "cpu": cpu}) for row, cpu in cpus)
+    apache.produce(topic, [(0, "a", value.ljust(2_000).encode()) for value in values])
+    monkeypatch.setattr(FetchedMessages, "gather", stamped)
+    past = list(read_past(source_options(apache, topic), Columns(), 3600, start + 60 * 200))
+    times = [each for batch, _ in past for _, table in batch.tables for each in table.times]
     assert times == [start + 60 * row for row in range(140, 200)]
-    assert past[-1][0].position["offset"] < 2_000
+    assert past[-1][0].position["offset"] < 1_500

@@ -63,7 +63,7 @@ def test_a_key_on_two_partitions_is_two_streams_and_is_reported(noida, start):
 @pytest.mark.parametrize("message_time", [False, True])
 def test_timestamps_are_used_only_when_asked_for(noida, start, message_time):
     topic = noida.new_topic()
-    times = [1_700_000_000.25 + second for second in range(60)]
+    times = [int(time.time()) - 59.75 + second for second in range(60)]  # Retention spares these.
     with noida.client(KafkaProducer) as producer:
         for moment, (_, _, row) in zip(times, messages(0, 60), strict=True):
             producer.send(topic, json.dumps(row).encode(), b"a", None, 0, int(1000 * moment))
