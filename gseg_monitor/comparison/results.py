@@ -9,7 +9,7 @@ from gseg_monitor.monitor.diagnosis.summary import describe
 from gseg_monitor.monitor.events import Feature, Time
 
 ALPHA = 0.1
-"""The usual false discovery rate. On real streams it calls about 4% of calm times changed."""
+"""The usual false discovery rate. On real streams it calls about 5% of calm times changed."""
 
 K = TypeVar("K")
 Conclusion = Literal["changed", "vanished", "appeared", "unchanged", "too_few_rows"]
