@@ -102,7 +102,8 @@ def kafka(folder: Path, scale: float) -> None:
 
 def midnight(folder: Path, scale: float) -> None:
     count, past_rows, path = int(_HOSTS * scale), _SECOND_MIDNIGHT - 5, folder / "fleet.csv"
-    store_pasts(folder / "state", count, past_rows, _PASTS, lambda _: ONLY_PARTITION)
+    pasts = max(count // 20, _PASTS)  # Streams that share one also refit at the same rows.
+    store_pasts(folder / "state", count, past_rows, pasts, lambda _: ONLY_PARTITION)
     hosts = Fleet(count, past_rows, append_to(path))
     run_fleet(folder, file_source(path, follow=True), hosts, steps=16, bursts=[True])
 

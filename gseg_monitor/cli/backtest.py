@@ -105,7 +105,8 @@ def _note_unmatched(
 ) -> None:
     names = {None, *(test.options.name for test in tests)}
     raised = {incident for test in tests for incident in test.configured.severities}
-    marked = {each.incident for each in annotations if each.incident and each.monitor in names}
+    by_id = [each for each in annotations if each.kind == "useless" or each.start is None]
+    marked = {each.incident for each in by_id if each.monitor in names}
     if tests and (unmatched := len(marked - raised)):
         notes.monitor = ""
         notes.add(

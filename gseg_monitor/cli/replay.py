@@ -35,7 +35,8 @@ def command(arguments: Namespace) -> int:
         if replay.incidents["info"] and not (arguments.json or arguments.all)
         else ""
     )
-    (note if arguments.json or not replay.watched else say)(replay.verdict() + hint)
+    is_result = replay.watched or replay.incidents.total()
+    (say if is_result and not arguments.json else note)(replay.verdict() + hint)
     if arguments.report:
         write_report(arguments.report, replay.report())
     return 1 if replay.streams.counts.failed_streams else 0
@@ -89,12 +90,12 @@ class Replay:
 
     def verdict(self) -> str:
         statuses = self.streams.statuses()
-        if statuses and not self.watched:
+        if statuses and not (self.watched or self.incidents.total()):
             longest = max((stream.detector for stream in statuses), key=lambda status: status.rows)
             subject = "The file" if len(statuses) == 1 else "Even the longest stream"
             return (
                 f"{subject} has {counted(longest.rows, 'row')}, too few for the monitor's warm-up "
-                f"of {longest.warm_up_rows:,}, so nothing was tested. "
+                f"of {longest.warm_up_rows:,}, so only a gross fault could alert. "
                 "Use `gseg-monitor scan`, which needs no warm-up."
             )
         incidents = self.incidents
@@ -161,5 +162,5 @@ class Replay:
         if 0 < self.watched < streams:
             self._reading.note(
                 f"{streams - self.watched:,} of {streams:,} streams ended within the warm-up and "
-                "were not tested; `gseg-monitor scan` needs no warm-up."
+                "were watched for gross faults only; `gseg-monitor scan` needs no warm-up."
             )

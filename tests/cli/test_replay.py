@@ -92,7 +92,7 @@ def test_every_option_has_a_flag():
     columns = "--time a --key b --text c --network d --ignore e --counter f --category g --keep h"
     reading = "--format csv --encoding ascii --delimiter tab --no-header --skip-lines 1"
     more = "--decimal , --date-order day-first --order newest-first --series i --value j"
-    more += " --version-column v"
+    more += " --version-column v --deploy-warm-up 5m"
     test = "--statistic max --bounds 1 2 --method block --alpha .1 --permutations 9 --block-size 2"
     replay = parse(f"replay - {monitor} {graph} {columns} {reading} {more}".split())
     scan = parse(f"scan - {test} --seed 1".split())

@@ -24,10 +24,10 @@ ROWS = "gseg_observations_total"
 
 def test_twenty_kills_at_random_moments_change_no_event(tmp_path):
     chance = random.Random(5)
-    hosts = {
-        f"host{seed}": stream_values(15_000, range(1_200 + 90 * seed, 15_000, 700), seed)
-        for seed in range(4)
-    }
+    hosts = {f"host{seed}": stream_values(15_000, seed=seed) for seed in range(4)}
+    for number, values in enumerate(hosts.values()):
+        for start in range(1_200 + 90 * number, 15_000, 700):
+            values[start : start + 100] += 8
     text = "".join(csv_lines(**hosts))
     cuts = sorted(chance.sample(range(len(text)), KILLS - 1))  # Most fall inside a line.
     path = tmp_path / "web.csv"

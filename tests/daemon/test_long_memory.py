@@ -11,7 +11,7 @@ from gseg_monitor.monitor.monitor import Monitor
 from gseg_monitor.sources.kafka.checkpoints import Checkpoint, pack, unpack
 from gseg_monitor.sources.source import Batch
 from tests.daemon.partitions import PLACE, reopened
-from tests.daemon.scenarios import START, table
+from tests.daemon.scenarios import START, situated, table
 
 DAY = 288
 SETTINGS = {"memory": "14d"}
@@ -77,7 +77,7 @@ def test_the_memory_survives_kills_eviction_and_hand_overs(tmp_path):
             topic = {
                 name: data for name, data in (topic | news).items() if name in checkpoint.names
             }
-    assert found == Monitor(name="web", key="a", **SETTINGS).update_many(ROWS)
+    assert situated(found) == situated(Monitor(name="web", key="a", **SETTINGS).update_many(ROWS))
     assert {event.change_index // DAY for event in found if event.is_alert} >= {20}
 
 

@@ -21,7 +21,9 @@ from tests.daemon.partitions import PLACE
 from tests.daemon.scenarios import file_monitor, situated, table
 from tests.support.waiting import wait_until
 
-ROWS = table(2_600, steps=[1_500, 2_200])
+ROWS = table(2_600)
+ROWS.values[1_500:1_600] += 8
+ROWS.values[2_200:] -= 8
 
 
 def batch(start, stop, key="a", **more):
@@ -205,6 +207,16 @@ def test_a_partition_takes_its_streams_and_undelivered_events_along(start):
 
     second_store.outbox.settle("pager", [event.id for event in unbroken_run()], [])
     wait_until(lambda: b"pager" not in second.published.undelivered, "deliveries to be published")
+
+
+def test_the_streams_of_other_daemons_share_the_false_alarms(start):
+    source, shared = ScriptedSharedSource(), {}
+    source.notes, source.share = {"streams/3": b"5", "streams/7": b"90"}, shared.__setitem__
+    runner, _ = start(source, false_alarms_per="monitor")
+    source.items.put(Assigned("7", None))
+    source.feed(batch(0, 10, partition="7"))
+    assert runner.streams_of("a")[0].monitor.false_alarm_sharers == 6
+    assert shared == {"streams/7": b"1"}
 
 
 def test_events_past_an_adopted_state_are_queued_again(start):

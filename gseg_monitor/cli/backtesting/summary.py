@@ -28,7 +28,7 @@ def verdict(test: MonitorBacktest) -> str:
     if test.seconds:
         rows = f"{duration(test.seconds)} since {clock_time(test.first_time)} UTC ({rows})"
     warming_up = sum(stream.detector.warming_up for stream in streams)
-    if warming_up == len(streams):
+    if warming_up == len(streams) and not run.alerts:
         return (
             f"{test.options.name}: nothing was tested, as no stream got past its warm-up in {rows}."
         )

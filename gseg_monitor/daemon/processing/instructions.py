@@ -60,15 +60,15 @@ class Instructor:
     ) -> list[Instruction]:
         """For the monitor's next rows, in their order. The caller must carry them out."""
         found: list[Instruction] = []
-        if not len(table) or not hasattr(monitor, "annotate"):
+        if not len(table):
             return found
         if sharers != self._sharers:
             self._sharers = sharers
-            if sharers != monitor.false_alarm_sharers:  # type: ignore[attr-defined, unused-ignore]
+            if sharers != monitor.false_alarm_sharers:
                 found.append(Instruction(0, sharers=sharers))
         if annotations is not self._annotations:
             self._annotations, wanted = annotations, annotations.covering(self._key)
-            held = {each.id: each for each in monitor.annotations}  # type: ignore[attr-defined, unused-ignore]
+            held = {each.id: each for each in monitor.annotations}
             self._waiting = [each for each in wanted.values() if held.get(each.id) != each]
             if withdrawn := [each.id for each in held.values() if wanted.get(each.id) != each]:
                 found.append(Instruction(0, withdrawn))
@@ -106,11 +106,11 @@ def trace_instructed(
             parts.append(trace(table.take(slice(done, row))))
             done = row
         for annotation_id in withdrawn:
-            monitor.withdraw(annotation_id)  # type: ignore[attr-defined, unused-ignore]
+            monitor.withdraw(annotation_id)
         for annotation in added:
-            monitor.annotate(annotation)  # type: ignore[attr-defined, unused-ignore]
+            monitor.annotate(annotation)
         if sharers is not None:
-            monitor.share_false_alarms(sharers)  # type: ignore[attr-defined, unused-ignore]
+            monitor.share_false_alarms(sharers)
     parts.append(trace(table.take(slice(done, None)) if done else table))
     events, *tracks = zip(*parts, strict=True)
     return Trace([event for part in events for event in part], *map(np.concatenate, tracks))

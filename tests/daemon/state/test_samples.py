@@ -15,7 +15,7 @@ from gseg_monitor.sources.kafka.pieces import Piece, join
 from gseg_monitor.sources.source import Batch, PartitionState
 from tests.daemon.partitions import PLACE, reopened, rows_by_key
 from tests.daemon.scenarios import event, table
-from tests.daemon.state.write_samples import FOLLOW_UP, ROWS, SAMPLES, STEP_AT, STORED
+from tests.daemon.state.write_samples import FOLLOW_UP, ROWS, SAMPLES, STEP_AT, STORED, WORK
 
 FIRST_PLACE, FIRST_POSITION = Place("web", "0"), {"row": 400}
 FIRST_ROWS = table(450, steps=[410])
@@ -57,6 +57,13 @@ def test_the_state_file_of_each_version_is_read(tmp_path, version):
         (assert_first_version_goes_on if version == 1 else assert_later_version_goes_on)(store)
         store.prune(before=0, max_events=1)
         assert len(store.history.events()) == 1
+
+
+def test_annotations_are_read_from_their_table_and_from_the_journal(tmp_path):
+    (tmp_path / "state.db").write_bytes(read("state-3.db"))
+    with closing(Store(tmp_path)) as store:
+        assert [entry.annotation for entry in store.annotations.entries()] == [WORK]
+        assert reopened(store).streams.live["b"].monitor.annotations == (WORK,)
 
 
 def test_the_first_version_of_the_handover_is_read(store):

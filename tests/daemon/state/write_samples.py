@@ -15,8 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
+from gseg_monitor.annotations.annotation import Annotation
 from gseg_monitor.daemon.processing.excerpts import Excerpt
 from gseg_monitor.daemon.state import handover, migrations
+from gseg_monitor.daemon.state.annotations import AnnotationEntry
 from gseg_monitor.daemon.state.records import Routed
 from gseg_monitor.daemon.state.store import Findings, Store
 from gseg_monitor.sinks.delivery.outbox import FollowUp
@@ -31,6 +33,7 @@ FOLLOW_UP = FollowUp(event(1), 1_700_000_900.0, "{}")
 SNAPSHOT_AT, STORED, STEP_AT = 900, 920, 930
 ROWS = replace(table(970, steps=[STEP_AT]), times=START + 300 * np.arange(970.0))
 """Three days, so that the snapshot has pages."""
+WORK = Annotation.create("planned", start=START - 90_000, end=START - 89_999, repeat="yearly")
 
 
 def write_state(folder):
@@ -39,9 +42,11 @@ def write_state(folder):
     excerpt = Excerpt(event(1), 95, around, around.values[:, 0])
     topic, checkpoint = {}, checkpoints.Checkpoint()
     with closing(Store(folder)) as store:
+        store.annotations.write([AnnotationEntry(WORK, float(START))], [])
         partition = reopened(store)
         for rows, keys in [(slice(SNAPSHOT_AT), "a"), (slice(SNAPSHOT_AT, STORED), "ab")]:
             position = {"epoch": 0, "offset": rows.stop}
+            partition.streams.annotate([WORK] if rows.stop == STORED else [])
             partition.feed(Batch([(key, ROWS.take(rows)) for key in keys], position))
             partition.findings.clear()
             partition.checkpoint()
