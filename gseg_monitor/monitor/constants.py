@@ -12,7 +12,7 @@ FEWEST_BLOCKS = 2
 """A feature has no shift scale until it has been in so many blocks."""
 FEWEST_ROWS = 30
 """Nothing is expected of a feature until it has had so many values."""
-REFIT_GROWTH = 0.2
+REFIT_GROWTH = 0.35
 MOST_ROWS_BETWEEN_FITS = 3_200
 """The memory is fitted again when the youngest feature's past has grown by this share."""
 NOTABLE_LEVEL = 0.5
@@ -86,7 +86,7 @@ LEAST_PART = 0.3
 
 SHIFT_SHARE, SHIFT_SLOPE, SHIFT_FLOOR = 0.25, 0.53, 0.46
 HOUR_SHARE, HOUR_SLOPE = 0.03, 0.6
-EXCESS_FLOOR, LASTING_FLOOR, MISSING_FLOOR = 0.12, 0.35, 0.25
+EXCESS_FLOOR, LASTING_FLOOR, MISSING_FLOOR = 0.12, 0.45, 0.25
 ALONE_FLOOR = 2.5
 """For one feature's shift score by itself, which has no anchor since its scale is its own."""
 BESIDE_THE_SCAN = 5
@@ -100,11 +100,14 @@ many join an open incident, and real streams would raise half of those asked for
 # The gross fault and the flatline
 
 GROSS_ROWS = 5
-GROSS_WIDTHS, GROSS_NOISE = 1.0, 3.0
-"""A fault is gross if it stays for so many rows beyond all that the feature has held, and has moved
-by the width of that range plus so much noise."""
-BURST_SHARE, BURST_ROWS = 0.8, 12
-"""Below this share of the feature's largest shift so far, it has to stay for so many rows."""
+GROSS_WIDTHS, GROSS_NOISE = 0.9, 3.0
+"""A fault is gross if it stays so many rows beyond all that the feature has held, and has moved
+by about the width of that range plus so much noise."""
+YOUNG_ROWS = 300
+"""A short past has shown less, so the width held in `n` rows is raised by this over `n`,
+and later by the square of that."""
+BURST_ROWS = 12
+"""If the feature has shifted as far before, in some burst, it has to stay for so many rows."""
 GROSS_SWING = 2.0
 """It is gross too if the feature swings this many times as widely as it ever has."""
 ONE_EVENT_SECONDS, ONE_EVENT_ROWS = 330, 40
@@ -172,6 +175,8 @@ CALM_PER_ROW, BRIEF_CALM_ROWS, CALM_ROWS, FLAPPING_CALM_ROWS = 3, 10, 25, 40
 these bounds. If it has just relapsed, it needs the last number."""
 DRIFT_ROWS = 200
 """In so many rows a feature may drift by the scale of its longest shift, beyond that of noise."""
+NO_CONTRAST = 2.0
+"""In standard errors. Rows that differ by less from those before a change are back too."""
 LIKE_BEFORE = 0.45
 """Rows are back to what they were if they score below this, where 1 is like those in the change."""
 LONGEST_CALM_SECONDS, FEWEST_CALM_ROWS = 14_400, 3

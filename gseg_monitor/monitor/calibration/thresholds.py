@@ -69,13 +69,19 @@ def calibrate_levels(
     known = ~np.isnan(tracks["centre"])
     finest = _RESOLUTION * np.fmax(np.abs(tracks["highest"]), np.abs(tracks["lowest"]))
     finest = np.fmax(finest, _SMALLEST_UNIT)
-    width = (tracks["highest"] - tracks["lowest"]) * (1 + BLOCK_ROWS / np.maximum(known_rows, 1))
+    young = constants.YOUNG_ROWS / np.maximum(known_rows, 1)
+    youth = 1 + np.minimum(young, young**2)
+    width = (tracks["highest"] - tracks["lowest"]) * youth
     gross = constants.GROSS_WIDTHS * width + constants.GROSS_NOISE * tracks["noise"]
     gross += (tracks["high"] - tracks["low"]) * constants.FEWEST_ROWS / np.maximum(known_rows, 1)
     tracks["gross_limit"] = gross = np.where(known, np.fmax(gross, finest), 0)
     widest = np.fmax.reduce(peaks[:, SWING], axis=0, initial=0)
-    swing = np.fmax(widest, constants.GROSS_NOISE * tracks["noise"]) * constants.GROSS_SWING
-    tracks["burst"] = burst = constants.BURST_SHARE * peaks[:, :2].max(axis=(0, 1), initial=0)
+    swing = (
+        np.fmax(widest, constants.GROSS_NOISE * tracks["noise"])
+        * constants.GROSS_SWING
+        * np.sqrt(youth)
+    )
+    tracks["burst"] = burst = peaks[:, :2].max(axis=(0, 1), initial=0)
     tracks["swing_limit"] = np.fmax(np.fmax(swing, gross), burst)
 
     scale = measures.shifts.table[shift.SCALE : shift.SCALE + 2, 1].max(axis=0)

@@ -143,9 +143,10 @@ class Diagnoser:
         size = found.size if is_step else median(deviations[-constants.SPANS[1] :])
         if not size > 0:
             return None
-        start, stop, region = _changed_rows(deviations, size, deviation if is_step else math.inf)
-        if not is_step or found.test == "gross" or not side:
-            stop = len(deviations)
+        goes_on = not is_step or found.test == "gross" or not side
+        start, stop, region = _changed_rows(
+            deviations, size, deviation if is_step else math.inf, goes_on
+        )
         start, stop = start + first - lead, stop + first - lead
         changed, at = values[start:stop], stop - 1
         if is_step:
@@ -196,13 +197,16 @@ class Diagnoser:
     def _missing(self, found: Detection) -> Excursion | None:
         measures, place, side = self.memory.measures, found.place, int(found.side > 0)
         middle = (measures.state.slot - 1 - SEARCH_SLOTS) % days.SLOTS
-        usual = self.expectation.calendar.usual_in(middle)[days.REACHED + side, place]
-        usual, reached = (
-            -found.side * usual,
-            -found.side * measures.latest_slots[:, side, place].max(),
-        )
-        if not (size := abs(usual - reached)) > 0:
+        around = (middle + SEARCH_SLOTS * np.arange(-1, 2)) % days.SLOTS
+        known = self.expectation.calendar.usual_day()[around, :, place]
+        first, usual, last = known[:, days.REACHED + side]
+        highest, lowest = measures.latest_slots[:, :, place].max(axis=0)
+        reached = lowest if side else highest
+        size, off = usual - reached, abs(highest - lowest - known[::2, days.CENTRE].sum())
+        # A job stands out from the hours around it, and these are as usual.
+        if not 2 * off < size < 2 * (usual - max(first, last)):
             return None
+        usual, reached = -found.side * usual, -found.side * reached
         back = round((SEARCH_SLOTS + 1 / 2) * constants.SLOT_SECONDS / self.rows.pace)
         start, feature = max(self.rows.count - back, 0), self.feature(place, usual, reached)
         region = max(start - back, 0), self.rows.count - 1
@@ -242,11 +246,13 @@ def is_jitter(moves: Floats, size: float, deviation: float) -> bool:
     return int(np.count_nonzero(np.diff(far > 0))) >= 2
 
 
-def _changed_rows(moves: Floats, size: float, deviation: float) -> tuple[int, int, tuple[int, int]]:
+def _changed_rows(
+    moves: Floats, size: float, deviation: float, goes_on: bool
+) -> tuple[int, int, tuple[int, int]]:
     """The stretch that moved by about `size`: its start, its stop, and the plausible starts."""
     half = min(size / 2, max(constants.ONSET_DEVIATIONS * deviation, size / 4))
     totals = np.concatenate([[0], zero_filled(np.clip(moves / half - 1, -1, 1)).cumsum()])
-    stop = max(int((totals - np.minimum.accumulate(totals)).argmax()), 1)
+    stop = len(moves) if goes_on else max(int((totals - np.minimum.accumulate(totals)).argmax()), 1)
     above = totals[:stop] - totals[:stop].min()
     # A row adds about twice this much to the log-likelihood of a start.
     evidence = (half / deviation) ** 2 if 0 < deviation < math.inf else REGION_DROP

@@ -53,8 +53,12 @@ class Excursion:
     calm: float = 0.0
     calm_from: int = 0
     """The rows that it has been back for, less those outside since, and the first of them."""
+    latest: float = 0.0
+    """The largest move in the rows that were last followed."""
     most_calm: float = 0.0
     is_flapping: bool = False
+    outlasted_warm_up: bool = False
+    """Then it is a deploy's regression, which only a clear return ends."""
     is_outside: bool = True
     is_shrinking: bool = False
     check_at: int = 0

@@ -42,6 +42,13 @@ class RowSample:
         distances: Floats = np.sqrt(squares)
         return distances
 
+    def contrast(self, rows: RecentRows, later: Stretch) -> float:
+        """By how many standard errors the later rows differ from those before the change."""
+        distances = replace(self, during=self.before).distances(rows, [later])
+        count = len(self.before)
+        found = Discriminant.of(distances[count:, count:], count, len(later))
+        return float(1 / np.sqrt(found.variance * (1 / count + 1 / len(later))))
+
     def scores(self, rows: RecentRows, later: Stretch) -> tuple[Floats, float]:
         """For each later row, 0 if it is like those before and 1 if like those in the change.
 

@@ -29,7 +29,8 @@ def opening(
     phrases = [_phrase(feature) for feature in features[:_NAMED]]
     if test in ("excess", "lasting") and first.aspect == "level":
         # It may not have moved at all, while its usual range has.
-        phrases[0] = f"{first.name} is at {told_apart(first.before, first.after)[1]}"
+        verb = "is" if test == "excess" else "stays"
+        phrases[0] = f"{first.name} {verb} at {told_apart(first.before, first.after)[1]}"
     if first.usual:
         low, high = told_apart(*first.usual)
         span = low if low == high else f"{low} to {high}"

@@ -70,11 +70,10 @@ class Calendar:
             roles=self._roles(number), usable=self.days.usable, learnt=self.days.learnt
         )
 
-    def usual_in(self, slot: int) -> Floats:
-        """By layer and feature, today."""
+    def usual_day(self) -> Floats:
+        """By slot, layer and feature, today."""
         tables.fit_day(self.days)
-        usual: Floats = self.days.usual[slot]
-        return usual
+        return self.days.usual
 
     def noise_of_cycles(self) -> Floats:
         """Each feature's mean noise if it has a daily cycle that is known all day, or zero."""

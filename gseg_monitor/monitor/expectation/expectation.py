@@ -32,7 +32,7 @@ from gseg_monitor.monitor.inputs.statistics import quantiles, zero_filled
 
 
 @dataclass(slots=True)
-class Fault:
+class UnlearntRows:
     """Rows of one feature that are not learnt as levels that it may hold."""
 
     name: str
@@ -60,12 +60,14 @@ class Expectation:
     def __init__(self, rows: RecentRows, memory: BlockMemory) -> None:
         self._rows, self._memory = rows, memory
         self.calendar = Calendar()
-        self.faults: list[Fault] = []
+        self.faults: list[UnlearntRows] = []
         self.acceptances: list[Acceptance] = []
 
     def for_rows(self, start: int, stop: int, place: int) -> Floats:
         """One feature's range, by the layers of `days.py` and by row."""
-        return self.today(self._rows.times(start, stop), np.array([place]))[:, :, 0]
+        return self.today(self._rows.times(start, stop), np.array([place])).reshape(
+            EXPECTED_LAYERS, -1
+        )
 
     def today(self, times: Floats, places: Ints | None = None) -> Floats:
         """By layer, time and feature, as if all these times were today's."""
@@ -132,7 +134,7 @@ class Expectation:
                 values[max(start - first, 0) : stop - first, place] = np.nan
         counts = fit_ranges(self._memory.measures.tracks, values, sample.peaks)
         [strays] = quantiles(sample.peaks[:, EXCESS].T, (constants.USUAL_BLOCK_SHARE,))
-        self._memory.measures.tracks["allowance"] = np.minimum(zero_filled(strays), 1)
+        self._memory.measures.tracks["allowance"] = np.minimum(zero_filled(strays), 1 / 2)
         blocks = np.count_nonzero(sample.peaks[:, LONGEST_RUN], axis=0)
         known: Floats = np.maximum(counts, BLOCK_ROWS * blocks)
         return known

@@ -9,7 +9,7 @@ from gseg_monitor.monitor.calibration.calibrator import Calibrator
 from gseg_monitor.monitor.detectors import shift
 from gseg_monitor.monitor.diagnosis.excursion import Excursion
 from gseg_monitor.monitor.expectation import days
-from gseg_monitor.monitor.expectation.expectation import Acceptance, Fault
+from gseg_monitor.monitor.expectation.expectation import Acceptance, UnlearntRows
 from gseg_monitor.monitor.incidents.recovery import Follower
 from gseg_monitor.monitor.incidents.tracker import IncidentTracker
 from gseg_monitor.monitor.inputs.statistics import mean_and_deviation, median
@@ -31,7 +31,7 @@ class Acceptor:
         self._expectation.faults = [
             *(each for each in self._expectation.faults if each.stop is not None),
             *(
-                Fault(each.name, each.start, self._day_of(each))
+                UnlearntRows(each.name, each.start, self._day_of(each))
                 for each in self._tracker.live
                 if each.withheld != "routine" and (each.rise or each.fall)
             ),
@@ -46,8 +46,13 @@ class Acceptor:
         self._tracker.last_ends = {name: end for name, end in ends.items() if end > lately}
         self._tracker.last_ends[excursion.name] = excursion.end
         self._memory.note_incident()
-        if excursion.is_gross and excursion.withheld != "routine":
-            fault = Fault(excursion.name, excursion.start, self._day_of(excursion), excursion.end)
+        own = self._rows.place_of(excursion.name)
+        limit = math.inf if own is None else measures.tracks[own].gross_limit or math.inf
+        is_gross = excursion.is_gross or max(excursion.rise, excursion.fall) >= limit
+        if is_gross and excursion.withheld != "routine":
+            fault = UnlearntRows(
+                excursion.name, excursion.start, self._day_of(excursion), excursion.end
+            )
             self._expectation.faults.append(fault)
         for feature in excursion.features:
             if (place := self._rows.place_of(feature.name)) is not None:

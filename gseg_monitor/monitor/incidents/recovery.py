@@ -14,6 +14,7 @@ from gseg_monitor.monitor.detectors import shift
 from gseg_monitor.monitor.diagnosis.diagnoser import Diagnoser, is_jitter
 from gseg_monitor.monitor.diagnosis.excursion import Excursion
 from gseg_monitor.monitor.expectation import days
+from gseg_monitor.monitor.incidents.calm import level_steps
 from gseg_monitor.monitor.inputs.statistics import mean_and_deviation, median, zero_filled
 
 
@@ -26,7 +27,8 @@ class Follower:
         """Longer after a longer excursion, and longest if it has just come back and gone again."""
         rows = constants.CALM_PER_ROW * (excursion.end - excursion.start)
         rows = min(max(rows, constants.BRIEF_CALM_ROWS), constants.CALM_ROWS)
-        rows = constants.FLAPPING_CALM_ROWS if excursion.is_flapping else rows
+        if excursion.is_flapping or excursion.outlasted_warm_up:
+            rows = constants.FLAPPING_CALM_ROWS
         if self._rows.has_dates:
             slow = int(constants.LONGEST_CALM_SECONDS / self._rows.pace)
             rows = max(min(rows, slow), constants.FEWEST_CALM_ROWS)
@@ -34,7 +36,7 @@ class Follower:
 
     def follow(self, excursion: Excursion) -> bool:
         """Take the rows since the last look, and return whether it has recovered."""
-        now, needed = self._rows.count, self.calm_needed(excursion)
+        now = self._rows.count
         first = max(excursion.followed_to, self._rows.oldest_kept + 1)
         steps = self.steps(excursion, first).tolist() if first < now else []
         first = now - len(steps)
@@ -42,8 +44,12 @@ class Follower:
         for row, step in enumerate(steps, first):
             if not calm:
                 excursion.calm_from = row
-            calm, most = max(calm + step, 0.0), max(most, calm)
-            excursion.is_flapping |= most - calm >= constants.RELAPSE_ROWS and not calm
+            calm += step
+            if calm <= 0:
+                calm = 0.0
+                excursion.is_flapping |= most >= constants.RELAPSE_ROWS
+            elif calm > most:
+                most = calm
         excursion.calm, excursion.most_calm, excursion.followed_to = calm, most, now
         if steps:
             excursion.is_outside = not calm or sum(steps[-constants.SPANS[1] :]) < -1
@@ -55,7 +61,12 @@ class Follower:
         """What each row from `first` on adds to the calm: 1 if it is well inside the range."""
         rows, now = self._rows, self._rows.count
         if sample := excursion.sample:
-            first = max(first, now - rows.capacity // 2)
+            first, fresh = max(first, now - rows.capacity // 2), now - constants.COMPARED_ROWS
+            if fresh >= excursion.start + len(sample.during) + constants.CALM_ROWS:
+                # Rows picked for being odd make a poor yardstick, so fresh ones are tested too.
+                latest = self._diagnoser.stretch(fresh, now, sample.daily)
+                if sample.contrast(rows, latest) < constants.NO_CONTRAST:
+                    return np.ones(now - first)
             scores, variance = sample.scores(
                 rows, self._diagnoser.stretch(first, now, sample.daily)
             )
@@ -69,35 +80,33 @@ class Follower:
         if excursion.test == "missing":  # One run of the job is enough.
             reached = (values[1:] - excursion.before) * excursion.step < 0
             return np.where(reached, constants.FLAPPING_CALM_ROWS, 0.0)
-        noise = self._memory.measures.tracks[place].noise
         steps = self._level_steps(excursion, place, first, values[1:])
         if excursion.swing:
+            noise = self._memory.measures.tracks[place].noise
             limit = max(math.sqrt(noise * excursion.swing), excursion.swing / shift.KEPT)
             steps = np.fmin(steps, np.clip(2 - 2 * np.abs(np.diff(values)) / limit, -2, 1))
-        return zero_filled(steps)
+        return steps
 
     def _level_steps(self, excursion: Excursion, place: int, first: int, values: Floats) -> Floats:
-        """The range is narrowed to halfway back, and widens again as far as the feature drifts."""
         measures, now = self._memory.measures, self._rows.count
-        noise, scales = measures.tracks[place].noise, measures.shifts.table[shift.SCALE, :, place]
-        expected = self._expectation.for_rows(first, now, place)
-        reference, steps = excursion.reference(expected[days.DAILY]), np.ones(len(values))
+        track, scales = (
+            measures.tracks[place],
+            measures.shifts.table[shift.SCALE, :, place].tolist(),
+        )
+        sizes = float(excursion.rise), float(excursion.fall)
+        # A sparse feature has next to no noise, yet need not come back to the very same value.
+        unit = max(
+            track.noise,
+            max(sizes) * (1 / constants.FEWEST_ROWS if track.sparse else constants.SMALLEST_SHARE),
+        )
         by_noise = 2 * constants.INDEPENDENT_SHARES[-1] * constants.LONG_SPAN_MARGIN * scales[0]
         drift = max(scales[-1] - by_noise, 0) * math.sqrt(
             (now - excursion.start) / constants.DRIFT_ROWS
         )
-        for side, size, bound in ((1, excursion.rise, days.HIGH), (-1, excursion.fall, days.LOW)):
-            if not size:
-                continue
-            unit, moves = max(noise, size * constants.SMALLEST_SHARE), side * (values - reference)
-            # Single rows outside are forgiven here, so less of a margin for noise is needed.
-            edge = np.fmax(
-                side * (expected[bound] - reference) - unit, constants.CLEAR_NOISE * unit
-            )
-            allowed = np.minimum(edge, max(size / 2, drift))
-            far = moves > np.maximum(edge + constants.CLEAR_NOISE * unit, size / 2)
-            inside = np.clip((allowed - moves) / unit, -1, 1)
-            steps = np.minimum(steps, np.where(far, -constants.RELAPSE_ROWS, inside))
+        drift *= not excursion.outlasted_warm_up
+        expected, steps = self._expectation.for_rows(first, now, place), np.empty(len(values))
+        before = float(excursion.before), float(excursion.centre_before)
+        excursion.latest = level_steps(values, expected, before, sizes, unit, drift, steps)
         return steps
 
     def measure(self, excursion: Excursion, again: Excursion | None = None) -> None:

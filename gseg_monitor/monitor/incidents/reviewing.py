@@ -3,15 +3,18 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.calibration.calibrator import Calibrator
+from gseg_monitor.monitor.calibration.thresholds import strictness
 from gseg_monitor.monitor.detectors import shift
 from gseg_monitor.monitor.detectors.detections import Detection, allow_shifts, take_detections
 from gseg_monitor.monitor.detectors.scan.signals import Signal
 from gseg_monitor.monitor.diagnosis.diagnoser import Diagnoser
 from gseg_monitor.monitor.diagnosis.excursion import ROWS, Excursion
 from gseg_monitor.monitor.events import Event, Feature
-from gseg_monitor.monitor.expectation.days import DAILY
+from gseg_monitor.monitor.expectation.days import DAILY, HIGH, LOW
 from gseg_monitor.monitor.incidents.acceptance import Acceptor
 from gseg_monitor.monitor.incidents.announcing import Announcer
 from gseg_monitor.monitor.incidents.recovery import Follower
@@ -50,15 +53,16 @@ class Reviewer:
         self.tracker.add(new)
         if starts := [each.start for each in (*new, *again.values())]:
             self._memory.note_incident()
-            self._restart_scan(max(starts))
+            self._restart_scan(max(starts), signalled=bool(signal))
         elif signal:
-            self._restart_scan(signal.stop or signal.start)
+            self._restart_scan(signal.stop or signal.start, signalled=True)
         looked_at = list(dict.fromkeys([*new, *again, *due]))
         for each in looked_at:
             if each not in new:
                 self._check(each, again.get(each))
         if self._calibrator.knowledge.is_news:
             looked_at += self.acceptor.apply_marks(self._follower)
+            looked_at += self.tracker.hand_to_planned_work(given)
         live = self.tracker.live
         looked_at = [each for each in looked_at if each in live]
         for each in looked_at:
@@ -128,6 +132,7 @@ class Reviewer:
         may_be_drift = drifts and is_level and self._calibrator.settings.routine
         if may_be_drift and self._diagnoser.is_ordinary_shift(whole):
             return [], {}
+        factor = constants.RUN_FACTOR * strictness(self._fitter.detector.false_alarm_rows)
         clear, length = [], rows.count - whole.start
         for feature in whole.features if self._calibrator.settings.routine else ():
             if rows.objects or (place := rows.place_of(feature.name)) is None:
@@ -135,13 +140,19 @@ class Reviewer:
             track, move = tracks[place], (feature.after - feature.before) / rows.unit_factors[place]
             found = Detection("scan", place, 1 if move > 0 else -1, whole.score, abs(move))
             if track.sparse and feature is whole.features[0]:
-                return [], {}  # One event in it makes the scan significant.
-            if (
-                track.run_limit
-                and min(length / 2, track.run_limit / constants.GROSS_ROWS) < track.run > 2
-            ):
+                values = rows.column(place, max(whole.start, rows.oldest_kept), rows.count)
+                if np.count_nonzero(
+                    np.diff(values)
+                ) < constants.GROSS_ROWS - 1 or 2 * np.count_nonzero(values != track.centre) < len(
+                    values
+                ):
+                    return [], {}  # An event or two in it make the scan significant.
+            if 0 < track.run_limit / factor <= track.run >= length / 2:  # Its longest run yet.
                 clear.append(replace(found, test="flatline"))
-            elif feature.aspect == "level" and abs(move) >= constants.CLEAR_NOISE * track.noise:
+            elif (
+                feature.aspect == "level"
+                and abs(move) * (2 if clear else 1) >= constants.CLEAR_NOISE * track.noise
+            ):
                 like = {2 + (move < 0): abs(move) / constants.GROWTH / constants.GROWTH}
                 clear.append(replace(found, rows=length + shift.KEPT, peaks=like))
             elif not clear:
@@ -182,10 +193,14 @@ class Reviewer:
         if not (is_steady and found.step and (live.rise or live.fall)) or live.swing:
             return False
         place = self._rows.names.index(found.name)
-        centres = self._expectation.for_rows(self._rows.count - 1, self._rows.count, place)[DAILY]
-        move = (found.after - float(live.reference(centres)[0])) * math.copysign(1, found.step)
+        expected = self._expectation.for_rows(self._rows.count - 1, self._rows.count, place)
+        move = (found.after - float(live.reference(expected[DAILY])[0])) * math.copysign(
+            1, found.step
+        )
         gone = live.rise if found.step > 0 else live.fall
-        return found.size / 2 < move and (not gone or move - found.size < gone / 2)
+        low, high = expected[[LOW, HIGH], 0]
+        is_outside = not low <= found.after <= high
+        return is_outside and found.size / 2 < move and (not gone or move - found.size < gone / 2)
 
     def _is_told(self, found: Excursion, own: list[Detection]) -> bool:
         """Whether a change in the rows as a whole, which goes on, accounts for this finding."""
@@ -230,12 +245,15 @@ class Reviewer:
         if again:
             follower.note_step(excursion, again)
         recovered = follower.follow(excursion)
-        if again or excursion.is_outside:
-            was = excursion.size, excursion.rise, excursion.fall
+        may_be_news = excursion.latest >= constants.MUCH_WORSE * excursion.announced_size
+        if again or (
+            excursion.is_outside
+            and (may_be_news or now <= excursion.start + 2 * constants.JOIN_ROWS)
+        ):
             follower.measure(excursion, again)
-            if again and (excursion.size, excursion.rise, excursion.fall) != was:
-                self._take_over(excursion, again)
-                recovered = recovered and bool(excursion.announced_size)
+        if again and min(again.rise, excursion.rise) + min(again.fall, excursion.fall):
+            self._take_over(excursion, again)
+            recovered = False
         if again and again.test == "flatline" and not excursion.is_alert:
             self.tracker.home_of(excursion).live.remove(excursion)
             self._begin(again, self._circumstances())
@@ -253,8 +271,6 @@ class Reviewer:
 
     def _take_over(self, excursion: Excursion, again: Excursion) -> None:
         """A new finding in the same direction brings its own evidence and precedents."""
-        if again.step * (excursion.features[0].after - excursion.features[0].before) < 0:
-            return
         if not again.examples:
             if not excursion.is_alert or again.size >= excursion.announced_size / 2:
                 excursion.score = again.score
@@ -278,6 +294,11 @@ class Reviewer:
                 rows = wait if excursion.withheld == "too_short" else constants.WAIT_ROWS * 2
                 excursion.check_at = min(excursion.check_at, self._rows.count + max(int(rows), 1))
         else:
+            if excursion.withheld == "warm_up" and not excursion.swing:
+                excursion.outlasted_warm_up = True
+                excursion.rise, excursion.fall = (
+                    min(each, excursion.size) for each in (excursion.rise, excursion.fall)
+                )
             excursion.is_alert, excursion.withheld, excursion.annotation = True, None, None
             excursion.features = tuple(
                 f for f, no in zip(features, reasons, strict=False) if not no
@@ -287,8 +308,10 @@ class Reviewer:
         """The scan leaves out the features that are known to be away, so as to see the others."""
         self._fitter.away = {each.name for each in self.tracker.live if each.rise or each.fall}
 
-    def _restart_scan(self, row: int) -> None:
-        if self._fitter.detector.has_begun:
+    def _restart_scan(self, row: int, *, signalled: bool = False) -> None:
+        if self._fitter.is_idle and not signalled:
+            self._fitter.note_break(min(row, self._rows.count - 1))
+        elif self._fitter.detector.has_begun:
             self.note_away()
             self._fitter.restart_from(min(row, self._rows.count - 1))
 

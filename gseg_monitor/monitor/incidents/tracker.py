@@ -72,6 +72,21 @@ class IncidentTracker:
             self.incidents.remove(incident)
         return events
 
+    def hand_to_planned_work(self, given: Circumstances) -> list[Excursion]:
+        """End the alerts that planned work turns out to explain. Their excursions go on."""
+        handed: list[Excursion] = []
+        for incident in [each for each in self.incidents if each.is_alert and each.live]:
+            began = min(each.start_moment for each in incident.live) + 2 * given.step
+            work = self._knowledge.planned_during(given.now, given.now)
+            if work and self._knowledge.planned_during(began, began) and not incident.is_accepted:
+                handed += incident.live
+                incident.accepted += [replace(each) for each in incident.live]
+                incident.live, incident.ended_by = [], work[0]
+        for each in handed:
+            each.is_alert, each.announced_size = False, 0.0
+        self.add(handed)
+        return handed
+
     def _host(self, excursion: Excursion, opening: list[TrackedIncident]) -> TrackedIncident:
         """Move an excursion that alerts into the incident that is to tell of it."""
         home = self.home_of(excursion)
@@ -82,6 +97,8 @@ class IncidentTracker:
             for each in self.incidents
             if each in opening or (each.is_alert and not each.is_accepted and each.live)
             if excursion.start <= each.last_change + constants.JOIN_ROWS
+            # A job that did not run is not back before its next run, so it stays apart.
+            if (excursion.test == "missing") == (each.live[0].test == "missing")
         ]
         if home.event and not home.is_accepted and (not hosts or len(home.live) == 1):
             # It has been told as `info`. The rest must not keep the alert open.
@@ -137,11 +154,12 @@ class IncidentTracker:
                 events.append(self._announcer.already_over(self._opening(over, "info", given), end))
             else:
                 events.append(self._announcer.recovery(event, end))
-        if not (incident.accepted and incident.is_alert):
+        mark = self._knowledge.annotations.get(incident.ended_by or "")
+        if not (incident.accepted and incident.is_alert) or (mark and mark.kind == "planned"):
             self.incidents.remove(incident)
-        if incident.ended_by and events:
-            told = prefixed("Marked as useless", events[-1].summary)
-            events[-1] = replace(events[-1], annotation=incident.ended_by, summary=told)
+        if mark and events:
+            told = prefixed(f"Marked as {mark.kind}", events[-1].summary)
+            events[-1] = replace(events[-1], annotation=mark.id, summary=told)
         return events
 
     def _opening(self, told: list[Excursion], level: Severity, given: Circumstances) -> Event:

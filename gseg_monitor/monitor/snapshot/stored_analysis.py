@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gseg_monitor.monitor.analysis import Analysis
 from gseg_monitor.monitor.detectors.scan.detector import NEVER
 from gseg_monitor.monitor.expectation.days import DAILY
-from gseg_monitor.monitor.expectation.expectation import Acceptance, Fault
+from gseg_monitor.monitor.expectation.expectation import Acceptance, UnlearntRows
 from gseg_monitor.monitor.snapshot.checks import (
     fill_record,
     read,
@@ -66,7 +66,7 @@ def load_analysis(
     analysis.reviewer.tracker.incidents = read_incidents(stored["incidents"], analysis.rows)
     ends = read(stored, "last_ends", dict)
     analysis.reviewer.tracker.last_ends = {name: read(ends, name, int) for name in ends}
-    expectation.faults = read_all(Fault, stored["faults"])
+    expectation.faults = read_all(UnlearntRows, stored["faults"])
     expectation.acceptances = read_all(Acceptance, stored["acceptances"])
     start = read(stored, "window_start", int)
     require(0 <= start <= analysis.rows.count or start == NEVER, "the start of the window")

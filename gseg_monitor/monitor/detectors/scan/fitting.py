@@ -79,9 +79,8 @@ class Fitter:
         remembered = (old for old in self.breaks if old > now - lifetime)
         self.breaks = [*remembered, max([row, *self.breaks])]
         wait = max(int(_WAIT_AFTER_CHANGE * window), _LEAST_WAIT_AFTER_CHANGE)
-        self.due_at = min(
-            self.due_at, now + (self.detector.rows.capacity if self.is_idle else wait)
-        )
+        if not self.is_idle:
+            self.due_at = min(self.due_at, now + wait)
 
     def restart_from(self, row: int) -> None:
         """Take the rows from `row` on as normal, and drop earlier ones from the window."""
