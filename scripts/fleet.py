@@ -47,11 +47,14 @@ def store_pasts(
         monitor = Monitor(name="bench")
         values = service_rows(steps, np.random.default_rng(seed))
         monitor.update_many(Table(NAMES, values, times=START + STEP * steps))
+        if monitor.status.open_incidents:
+            continue  # Its next event would carry no host's key.
         head, pages = monitor.split_snapshot()
         snapshots.append((head, dict(pages)))
     with closing(Store(state_dir)) as store:
         for host in range(hosts):
-            saved = SavedStream(f"host-{host}", time.time(), None, None, *snapshots[host % pasts])
+            snapshot = snapshots[host % len(snapshots)]
+            saved = SavedStream(f"host-{host}", time.time(), None, None, *snapshot)
             with store.database.transaction() as connection:
                 store.snapshots.put(connection, Place("bench", partition_of(host)), saved, 0)
 
@@ -112,7 +115,7 @@ class Fleet:
         delays = [
             1_000 * (moment - self._sent_at[row][int(event["key"].removeprefix("host-"))])
             for moment, event in received
-            if (row := event["detected_index"]) >= first
+            if (row := event["detected_index"]) >= first and event["key"]
         ]
         median, p99 = np.percentile(delays, [50, 99]) if delays else (np.nan, np.nan)
         return f"median {median:.0f} ms, 99th percentile {p99:.0f} ms, of {len(delays)}"

@@ -102,6 +102,16 @@ def test_a_stream_that_alerts_is_snapshotted_at_once(store):
     assert journalled_rows(store) == {"b": 40, "c": 40}
 
 
+def test_a_snapshot_with_an_open_alert_may_be_stored_under_another_key(store):
+    feed(reopened(store), 730, "a")
+    with store.database.transaction() as connection:
+        for name in ("streams", "pages"):
+            connection.execute(f"UPDATE {name} SET key = '\"b\"'")
+    feed(reopened(store), 830, "b", {"b": table(830)})
+    assert store.history.events(alerts_only=True)[-1].kind == "interval"
+    assert rows_by_key(reopened(store)) == {"b": 830}
+
+
 def test_rows_are_replayed_under_the_settings_that_they_met(store):
     sparse = QUIET | {"hop": 7, "memory": "9d", "alert_on": {"c*": {"direction": "down"}}}
     feed(reopened(store), 300, "a")

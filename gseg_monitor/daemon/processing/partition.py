@@ -77,12 +77,12 @@ class Partition:
         self._opened_at = time.time()
 
     def feed(self, batch: Batch) -> None:
-        events: list[Event] = []
+        events: list[tuple[Key, Event]] = []
         for key, table, trace in self.streams.trace(batch.tables, time.time(), batch.pools):
             self._planner.add_rows(key, table, self.streams.live[key].instructions)
             if batch.clock is not None:
                 self.streams.live[key].date_by_rows(table, trace)
-            events += trace.events
+            events += [(key, event) for event in trace.events]
         self._add_events(events, batch.historical, batch.is_repeat)
         self.clock = batch.clock or self.clock
         self.findings.excerpts += self._excerpts.take()
@@ -139,13 +139,14 @@ class Partition:
             _log.info(f"monitor {self.place.monitor}: evicted {_some(idle)}, idle for too long")
 
     def _add_events(
-        self, events: Sequence[Event], historical: bool = False, is_repeat: bool = False
+        self, events: Sequence[tuple[Key, Event]], historical: bool = False, is_repeat: bool = False
     ) -> None:
-        for event in self._situations.assign(events):
+        situated = self._situations.assign(event for _, event in events)
+        for (key, _), event in zip(events, situated, strict=True):
             sinks = () if is_repeat else self._sinks_for(event, historical)
             self.findings.events.append(Routed(event, sinks))
             if event.is_alert:
-                self._planner.add_alert(event.key, event.id)
+                self._planner.add_alert(key, event.id)
 
     def _changes(self, position: Position, plan: CheckpointPlan) -> PartitionChanges:
         live = self.streams.live

@@ -34,7 +34,9 @@ class StreamLoader:
     findings: Findings
     excerpts: Excerpts
 
-    def load_all(self, stopping: threading.Event | None) -> tuple[list[Stream], list[Event]]:
+    def load_all(
+        self, stopping: threading.Event | None
+    ) -> tuple[list[Stream], list[tuple[Key, Event]]]:
         """The streams that are not evicted, and the new alerts in their journalled rows.
 
         There are none, unless an upgrade has changed the detector since it took those rows.
@@ -53,7 +55,8 @@ class StreamLoader:
         for stream, outcome in map_on_all_cores(restore, keys):
             self._note(stream.key, outcome)
             streams.append(stream)
-            alerts += [e for e in outcome.events if e.is_alert and e.id not in known_alerts]
+            new = [e for e in outcome.events if e.is_alert and e.id not in known_alerts]
+            alerts += [(stream.key, event) for event in new]
         return streams, alerts
 
     def load(self, key: Key) -> Stream:
