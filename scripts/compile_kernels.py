@@ -42,6 +42,14 @@ def compile_days(rows: np.ndarray) -> None:
     gm.Monitor().update_many(days, 1.7e9 + seconds)
 
 
+def compile_spread(rows: np.ndarray) -> None:
+    wider = rows.copy()
+    wider[700:] *= 4
+    monitor = gm.Monitor()
+    monitor.update_many(wider, 1.7e9 + 60.0 * np.arange(len(rows)))
+    monitor.expected()
+
+
 def compile_texts(rows: np.ndarray) -> None:
     texts = [" ".join(f"word{value:.0f}" for value in row) for row in rows]
     gm.Monitor(window=WINDOW).update_many(texts)
@@ -62,5 +70,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         compile_daemon(sample, Path(scratch))
     compile_days(sample)
+    compile_spread(sample)
     compile_texts(sample)
     compile_scans(sample[1160:1240])
+    gm.compare({0: sample[:60]}, {0: sample[60:]})

@@ -10,13 +10,14 @@ import numpy as np
 import pytest
 
 import gseg_monitor
+from gseg_monitor.compiled.decorators import report_compiling
 from gseg_monitor.compiled.numba_internals import compile_lazily
 from gseg_monitor.compiled.records import KernelRecord
 
 PROGRAM = """
-from gseg_monitor.compiled.decorators import on_first_compile
+from gseg_monitor.compiled.decorators import report_compiling
 from gseg_monitor.outer import outer
-with on_first_compile(lambda: print("compiling")):
+with report_compiling(lambda text: print("uncached" if "every run" in text else "compiling")):
     print(outer(1))
 """
 OUTER = """
@@ -70,7 +71,7 @@ def test_a_stale_or_damaged_cache_is_made_anew(package):
 def test_a_failed_write_does_not_bring_back_the_old_kernel(package):
     assert run(package) == ["compiling", "2"]
     (package / "inner.py").write_text(INNER.format(2))
-    assert run(package, FULL_DISK + PROGRAM) == ["compiling", "3"]
+    assert run(package, FULL_DISK + PROGRAM) == ["uncached", "3"]
     assert not list(package.parent.rglob("*.tmp"))
     assert run(package) == ["compiling", "3"]
 
@@ -86,7 +87,7 @@ def test_an_unwritable_installation_uses_the_users_cache_or_none(package):
     # Files in the folders' places stop even root, whom permissions would not.
     (package / "__pycache__").touch()
     (package.parent / "user").touch()
-    assert run(package) == ["compiling", "2"]
+    assert run(package) == ["uncached", "2"]
     (package.parent / "user").unlink()
     assert run(package) == ["compiling", "2"]
     assert run(package) == ["2"]
@@ -104,11 +105,9 @@ def first(values):
     return values[0]
 
 
-def compiled(function, store=None, counts_references=True, python_entry=True):
+def compiled(function, store=None, counts_references=True):
     store = MemoryStore() if store is None else store
-    return compile_lazily(
-        function, store, counts_references=counts_references, python_entry=python_entry
-    )
+    return compile_lazily(function, store, counts_references=counts_references)
 
 
 def test_numba_saves_and_loads_each_variant_through_our_store():
@@ -124,13 +123,36 @@ def test_numba_can_leave_out_reference_counts():
         compiled(lambda: np.empty(1)[0], counts_references=False)()
 
 
-@pytest.mark.parametrize("python_entry", [True, False])
-def test_numba_can_leave_out_the_entry_from_python(python_entry):
-    kernel = compiled(first, python_entry=python_entry)
-    kernel.compile((numba.float64[::1],))
-    [code] = kernel.inspect_llvm().values()
-    assert ("PyArg_UnpackTuple" in code) == python_entry
-    assert "cfunc." not in code
+def test_only_the_outer_form_has_an_entry_from_python():
+    kernel = compiled(first)
+    for form in (kernel, kernel.inner):
+        form.compile((numba.float64[::1],))
+        [code] = form.inspect_llvm().values()
+        assert ("PyArg_UnpackTuple" in code) == (form is kernel)
+        assert "cfunc." not in code
+
+
+def test_an_inner_kernel_is_compiled_once_for_all_constants_and_then_loaded():
+    def caller_of(inner):
+        return compiled(lambda x: inner(x, 1) + inner(x, 2) + inner(x, y=3))
+
+    store = MemoryStore()
+    for hits in (0, 1):
+        kernel = compiled(lambda x, y: x * y, store)
+        assert caller_of(kernel)(10) == 60
+        inner = kernel.inner
+        assert (len(store), inner.stats.cache_hits.total()) == (1, hits)
+        [result] = inner.overloads.values()
+        assert not result.library.get_pointer_to_function(result.fndesc.mangled_name)
+
+
+def test_a_long_compilation_reports_its_progress(monkeypatch):
+    monkeypatch.setattr("gseg_monitor.compiled.decorators._FUNCTIONS_PER_REPORT", 2)
+    lines = []
+    with report_compiling(lines.append):
+        for _ in range(3):
+            compiled(lambda: 1)()
+    assert lines[1:] == ["Compiling: 2 functions so far."]
 
 
 def test_only_the_adapter_uses_numbas_private_parts():

@@ -8,13 +8,12 @@ from contextlib import contextmanager
 from threading import Timer
 
 from gseg_monitor.cli.terminal import note
-from gseg_monitor.compiled.decorators import on_first_compile
+from gseg_monitor.compiled.decorators import report_compiling
 
 AdvanceBar = Callable[[int, int | None], None]
 """Told how much is done, and of how much if that is known."""
 
 _PATIENCE_SECONDS = 0.3
-_COMPILING = "Compiling for this machine, which takes a while. Later runs start at once."
 
 
 @contextmanager
@@ -23,7 +22,7 @@ def commentary() -> Iterator[None]:
     log, handler = logging.getLogger("gseg_monitor"), _LogNotes(logging.WARNING)
     log.addHandler(handler)
     try:
-        with warnings.catch_warnings(), on_first_compile(lambda: note(_COMPILING)):
+        with warnings.catch_warnings(), report_compiling(note):
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
             yield
     finally:

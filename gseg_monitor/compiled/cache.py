@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 from uuid import uuid4
 
@@ -24,6 +25,7 @@ import numba
 _PACKAGE = Path(__file__).parents[1]
 _OWN_IMPORT = re.compile(r"^from gseg_monitor([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _DIGEST_SIZE = hashlib.sha256().digest_size
+_TRIAL_BYTES = 100_000
 
 
 class KernelCache:
@@ -61,6 +63,17 @@ class KernelCache:
     def _digest(self, variant: str, code: bytes) -> bytes:
         origin = repr((self._fingerprint, numba.__version__, self._name, variant))
         return hashlib.sha256(origin.encode() + code).digest()
+
+
+def can_save() -> bool:
+    """Whether some folder takes a file as large as a kernel's."""
+    for folder in _folders(_PACKAGE):
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            with TemporaryFile(dir=folder) as trial:
+                trial.write(bytes(_TRIAL_BYTES))
+            return True
+    return False
 
 
 def _replace(path: Path, content: bytes) -> None:

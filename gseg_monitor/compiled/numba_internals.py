@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from typing import Any, Protocol
 
 import numba
-from numba.core import caching, compiler, event, registry, serialize
+from numba.core import caching, codegen, compiler, event, registry, serialize
+from numba.core.types.misc import unliteral
 
 AnyFunction = Callable[..., Any]
 
@@ -24,35 +25,84 @@ class CodeStore(Protocol):
 
 
 def compile_lazily(
-    function: AnyFunction, store: CodeStore, *, counts_references: bool, python_entry: bool
+    function: AnyFunction, store: CodeStore, *, counts_references: bool
 ) -> AnyFunction:
     """`function` as a kernel that releases the GIL and divides by NumPy's rules.
 
-    Without `python_entry`, the code that converts Python's arguments is compiled only if Python
-    does call the kernel.
+    It has two forms, each compiled when first needed: machine code for Python to call, and an
+    inner form that other kernels link into their own code.
     """
+    if numba.config.DISABLE_JIT:
+        return function
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     if not counts_references:
         options["_nrt"] = False
-    if not python_entry:
-        options["no_cpython_wrapper"] = True
-    kernel = numba.njit(**options)(function)
-    if numba.config.DISABLE_JIT:
-        return function
-    kernel._cache = _StoreAdapter(store, options)
-    if not python_entry:
-        kernel.__class__ = _EntrylessDispatcher
-        kernel.with_entry = compile_lazily(
-            function, store, counts_references=counts_references, python_entry=True
-        )
+    kernel = numba.njit(pipeline_class=_EntryCompiler, **options)(function)
+    kernel.__class__, kernel._cache = _EntryDispatcher, _StoreAdapter(store, options)
+    options = {**options, "no_cpython_wrapper": True}
+    inner = kernel.inner = numba.njit(pipeline_class=_InnerCompiler, **options)(function)
+    inner.__class__, inner._cache = _InnerDispatcher, _InnerStoreAdapter(store, options)
     return kernel  # type: ignore[no-any-return]
 
 
-class _EntrylessDispatcher(registry.CPUDispatcher):  # type: ignore[misc]
-    """Numba would follow the missing entry's null pointer, so calls go to a twin that has one."""
+class _EntryDispatcher(registry.CPUDispatcher):  # type: ignore[misc]
+    @property
+    def _numba_type_(self) -> Any:
+        """What another kernel finds under this one's name."""
+        return self.inner._numba_type_
 
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return self.with_entry(*arguments, **keywords)
+
+class _EntryLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        """Only the entry is called from outside, so LLVM may drop the others' unused arguments."""
+        for function in self._final_module.functions:
+            name = function.name
+            if not function.is_declaration and name[:3] == "_ZN" and name[3:11] != "7cpython":
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _EntryCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: AnyFunction) -> Any:
+        self.state.library = _EntryLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class _InnerDispatcher(registry.CPUDispatcher):  # type: ignore[misc]
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """Numba would compile a kernel anew for each constant that another passes to it."""
+        return super().get_call_template(
+            tuple(map(unliteral, arguments)),
+            {name: unliteral(kind) for name, kind in dict(keywords).items()},
+        )
+
+    def add_overload(self, compiled: Any) -> None:
+        self.overloads[tuple(compiled.signature.args)] = compiled
+
+
+class _InnerLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever linked into a caller's, to be optimised and translated there.
+
+    Numba would do both at each level of nested calls, each time for all the levels below.
+    """
+
+    def _optimize_final_module(self) -> None:
+        """Left to the outermost caller."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class _InnerCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: AnyFunction) -> Any:
+        state = self.state
+        state.flags.no_compile = True
+        state.library = _InnerLibrary(state.targetctx.codegen(), function.__qualname__)
+        compiled = super().compile_extra(function)._replace(entry_point=object())  # Only a key.
+        state.targetctx.insert_user_function(compiled.entry_point, compiled.fndesc, [state.library])
+        return compiled
 
 
 class _StoreAdapter(caching.NullCache):  # type: ignore[misc]
@@ -65,19 +115,42 @@ class _StoreAdapter(caching.NullCache):  # type: ignore[misc]
         context.refresh()
         for code in self._store.load(self._variant(signature, context.codegen())):
             try:
-                return compiler.CompileResult._rebuild(context, *pickle.loads(code))
+                return self._rebuild(context, *pickle.loads(code))
             except Exception:  # It refers to a class of some library that has since changed.
                 continue
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if not compiled.library.has_dynamic_globals:  # Those are addresses in this process.
-            code = serialize.dumps(compiled._reduce())
+            code = serialize.dumps(self._reduce(compiled))
             self._store.save(self._variant(signature, compiled.codegen), code)
 
-    def _variant(self, signature: Any, codegen: Any) -> str:
+    def _reduce(self, compiled: Any) -> Any:
+        return compiled._reduce()
+
+    def _rebuild(self, context: Any, *parts: Any) -> Any:
+        return compiler.CompileResult._rebuild(context, *parts)
+
+    def _variant(self, signature: Any, generator: Any) -> str:
         """What tells a function's compilations apart: argument types, options and processor."""
-        return repr((signature, self._options, codegen.magic_tuple()))
+        return repr((signature, self._options, generator.magic_tuple()))
+
+
+class _InnerStoreAdapter(_StoreAdapter):
+    """Keeps LLVM's bitcode, for a caller that is yet to be compiled."""
+
+    def _reduce(self, compiled: Any) -> Any:
+        compiled.fndesc.typemap = compiled.fndesc.calltypes = None  # They may not be picklable.
+        return compiled.library.serialize_using_bitcode(), compiled.fndesc, compiled.signature
+
+    def _rebuild(self, context: Any, *parts: Any) -> Any:
+        (name, _, bitcode), description, signature = parts
+        library = _InnerLibrary(context.codegen(), name)
+        library._final_module = codegen.ll.parse_bitcode(bitcode)
+        library._finalize_final_module()
+        return compiler.compile_result(
+            library=library, fndesc=description, signature=signature, entry_point=object()
+        )
 
 
 @contextmanager

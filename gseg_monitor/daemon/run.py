@@ -28,7 +28,7 @@ def run(config_path: Path) -> int:
     """Run until a stop signal, or until every source has ended and its events are delivered."""
     with _queued_signals() as wakeups:
         # Imported only now: loading takes a second, in which a signal must not kill the process.
-        from gseg_monitor.compiled.decorators import on_first_compile
+        from gseg_monitor.compiled.decorators import report_compiling
         from gseg_monitor.daemon.configuration.loading import load_config
         from gseg_monitor.daemon.logs import configure_logging
         from gseg_monitor.daemon.supervisor import Supervisor
@@ -37,7 +37,7 @@ def run(config_path: Path) -> int:
         config = load_config(config_path)
         configure_logging(config.log_level, config.log_format)
         with (
-            on_first_compile(lambda: _log.info("compiling kernels; this happens only once")),
+            report_compiling(_log.info),
             closing(Supervisor(config, on_end=lambda: wakeups.put(None))) as supervisor,
         ):
             reported = _serve(supervisor, wakeups, config_path)
