@@ -2,7 +2,7 @@
 
 Blocks marked `python` or `bash` are run, in order, in one empty folder for each page. Blocks marked
 `yaml` must pass `check`, as whole configurations or as parts of one. Blocks marked `sh` or `text`,
-and those after a line `<!-- not run -->`, are only shown.
+and those after a line `<!-- not run -->`, are only shown. test_tutorial.py runs the tutorial's.
 """
 
 import json

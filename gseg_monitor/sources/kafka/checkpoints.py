@@ -1,4 +1,4 @@
-"""The stored form of a partition's state, which docs/architecture.md describes.
+"""The stored form of a partition's state, which docs/formats.md describes.
 
 A checkpoint is a manifest, an index, and the parts that the index lists. Each is written once,
 under a name that is never used again. So no writer can overwrite another's data, and compaction
