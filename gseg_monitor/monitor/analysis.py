@@ -113,7 +113,8 @@ class Analysis:
         events = self.reviewer.review(self._signal())
         # A mark on an incident that has only just alerted acts at the next row.
         self.knowledge.is_news &= not is_news
-        if is_news:
+        if is_news and self.knowledge.is_about_the_past:
+            self.knowledge.is_about_the_past = False
             calibrator.relearn()
         elif now >= calibrator.due_at:
             calibrator.refit()
@@ -124,7 +125,8 @@ class Analysis:
 
     def _signal(self) -> Signal | None:
         """The threshold is brought up to date before a signal counts."""
-        if self.rows.ring.staleness.stale or not current_signal(self.detector):
+        is_quiet = self.rows.ring.staleness.stale or self.rows.count < self.fitter.quiet_until
+        if is_quiet or not current_signal(self.detector):
             return None
         if self.fitter.misses_a_feature():  # The signal may show no more than its absence.
             self.fitter.due_at = self.rows.count

@@ -13,7 +13,7 @@ FEWEST_BLOCKS = 2
 FEWEST_ROWS = 30
 """Nothing is expected of a feature until it has had so many values."""
 REFIT_GROWTH = 0.35
-MOST_ROWS_BETWEEN_FITS = 3_200
+MOST_ROWS_BETWEEN_FITS, MOST_DAYS_BETWEEN_FITS = 8_000, 7
 """The memory is fitted again when the youngest feature's past has grown by this share."""
 NOTABLE_LEVEL = 0.5
 """A block can be a precedent if a score in it reached this share of its threshold."""
@@ -80,17 +80,21 @@ NORM = 1.5
 shifts, and their maximum, which sees one feature only."""
 LEAST_PART = 0.3
 """A feature is part of a joint shift if its score is at least this share of the highest."""
+MOST_JOINT_FEATURES = 5
+"""But only so many of the highest are followed, beside those that alert by themselves."""
+TREND_SHARE = 0.6
+"""In the first two days a shift is none if the slope before it accounts for this share of it."""
 
 # Thresholds: `(floor + slope * anchor) * strictness`. The anchor is the score that a share of the
 # stream's blocks reach, and strictness grows with the logarithm of the false-alarm interval.
 
-SHIFT_SHARE, SHIFT_SLOPE, SHIFT_FLOOR = 0.25, 0.53, 0.46
+SHIFT_SHARE, SHIFT_SLOPE, SHIFT_FLOOR = 0.25, 0.53, 0.48
 HOUR_SHARE, HOUR_SLOPE = 0.03, 0.6
 EXCESS_FLOOR, LASTING_FLOOR, MISSING_FLOOR = 0.12, 0.45, 0.25
-ALONE_FLOOR = 2.5
+ALONE_FLOOR = 3.0
 """For one feature's shift score by itself, which has no anchor since its scale is its own."""
 BESIDE_THE_SCAN = 5
-"""Where the scan is as sensitive as on noise, shifts may add one false alarm to so many of its."""
+"""On undated noise the scan uses up the false alarms, and shifts may add one to so many."""
 PRIOR_BLOCKS, PRIOR_ANCHOR = 3, 0.5
 """Until blocks have been scored, each feature's anchor is taken to be this."""
 EAGER_BELOW_ROWS, EAGERNESS = 10_000, 0.18
@@ -118,14 +122,14 @@ RUN_ALLOWANCE, RUN_FACTOR = 3, 1.6
 # The graph scan
 
 SCAN_BLOCKS, SCAN_SHARE = 60, 0.2
-SCAN_ALLOWANCE, SCAN_SLOPE = 2.0, 2.0
+SCAN_ALLOWANCE, SCAN_SLOPE = 3.0, 2.5
 """Of the latest blocks, this share reach some score. It may exceed that of independent rows by the
 allowance over the root of their number. The rest, times the slope, raises the threshold."""
 INDEPENDENT_BELOW, DEPENDENT_ABOVE = 0.2, 0.5
 """Bounds on how closely a feature follows its own past."""
-FORECAST_MARGIN = 1.2
+FORECAST_MARGIN = 1.12
 """Residuals are never quite independent, so on dependent or dated rows the threshold is raised."""
-SCAN_SHIFT_SCALES = 2.0
+SCAN_SHIFT_SCALES = 2.4
 """On such rows a change of level counts only from so many shift scales, over all the features."""
 CLEAR_NOISE = 3.0
 """A feature whose level moved by so much noise is followed alone, and not as part of the rows."""

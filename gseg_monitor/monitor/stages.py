@@ -13,7 +13,7 @@ from gseg_monitor.annotations.annotation import Annotation
 from gseg_monitor.common.arrays import Floats
 from gseg_monitor.errors import InputError
 from gseg_monitor.monitor.analysis import Analysis
-from gseg_monitor.monitor.constants import FEWEST_ROWS
+from gseg_monitor.monitor.constants import BLOCK_ROWS, FEWEST_ROWS
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.monitor.incidents.announcing import Announcer
 from gseg_monitor.monitor.inputs.features import Features
@@ -54,7 +54,17 @@ class Stages:
 
     def note_news(self, annotation: Annotation) -> None:
         """It has been given or withdrawn."""
-        self.knowledge.is_news |= self.knowledge.concerns(annotation)
+        knowledge, rows = self.knowledge, self.rows
+        if knowledge.concerns(annotation):
+            learnt_until = (
+                rows.moment(rows.count - 1 - BLOCK_ROWS // 2) if self.analysis else -math.inf
+            )
+            is_recent = annotation.kind == "deploy" and (annotation.start or 0) > learnt_until
+            is_ahead = (
+                annotation.kind == "planned" and (annotation.start or 0) >= rows.moment_of_next()
+            )
+            knowledge.is_news = True
+            knowledge.is_about_the_past |= not (is_recent or is_ahead)
         if self.analysis:
             self.analysis.steer()
 

@@ -21,7 +21,6 @@ from gseg_monitor.monitor.detectors.measuring import (
 from gseg_monitor.monitor.detectors.scan.detector import Detector
 from gseg_monitor.monitor.detectors.scan.fitting import Fitter
 from gseg_monitor.monitor.detectors.scan.forecast import LEAST_NOISE
-from gseg_monitor.monitor.detectors.shift import SCALE
 from gseg_monitor.monitor.expectation.expectation import Expectation
 from gseg_monitor.monitor.inputs.layout import rearranged
 from gseg_monitor.monitor.inputs.rows import RecentRows
@@ -88,13 +87,12 @@ class Calibrator:
                 ):
                     memory.admit_unscored_blocks()
                 scan = self.detector.state
-                shares = scan.judges and scan.margin <= constants.FORECAST_MARGIN
+                shares = (
+                    scan.judges and scan.margin <= constants.FORECAST_MARGIN and not rows.has_dates
+                )
                 thresholds.calibrate_shifts(
                     measures, sample, rate * (constants.BESIDE_THE_SCAN if shares else 1)
                 )
-                slow = constants.SPANS[-1] * rows.pace >= constants.SLOT_SECONDS / 2
-                if rows.has_dates and slow and rows.ring.clock.age < DAY_SECONDS:
-                    measures.shifts.table[SCALE : SCALE + 2, -1] = 0  # It may be the first morning.
                 self.real_sizes = learn_from_real(measures, every, self.knowledge, rows.pace or 1)
             thresholds.calibrate_levels(measures, sample, known_rows, rate)
             if memory.state.has_calendar:
@@ -108,6 +106,9 @@ class Calibrator:
         measures.state.wait_rows = int(min(constants.WAIT_ROWS, wait))
         youngest = known_rows[known_rows > 0].min(initial=measures.state.rows)
         wait = max(constants.REFIT_GROWTH * youngest, constants.FEWEST_ROWS)
+        if rows.has_dates:
+            longest = constants.MOST_DAYS_BETWEEN_FITS * DAY_SECONDS / rows.pace
+            wait = min(wait, max(longest, constants.FEWEST_ROWS))
         wait = int(min(wait, constants.MOST_ROWS_BETWEEN_FITS))
         self.due_at, self._learnt = rows.count + wait - rows.offset_within(wait // 2), None
 

@@ -104,8 +104,10 @@ def _shifts(
     scales, limits = (by_side(table, layer, largest) for layer in (shift.SCALE, shift.ALONE))
     alone = ((scores > 0) & (np.abs(largest) >= limits)).sum(axis=0) > 0
     named = alone | ((own >= constants.LEAST_PART * own.max(initial=0)) & (joint >= threshold))
-    found = []
+    found: list[Detection] = []
     for place in sorted(np.flatnonzero(named).tolist(), key=lambda place: -own[place]):
+        if len(found) >= constants.MOST_JOINT_FEATURES and not alone[place]:
+            continue
         span, moves = int(scores[:, place].argmax()), largest[:, place].tolist()
         value, limit = joint, threshold
         if joint < threshold:

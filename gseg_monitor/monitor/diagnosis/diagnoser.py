@@ -125,8 +125,18 @@ class Diagnoser:
         crept = (
             found.test == "gross" and not track.lowest - margin <= level <= track.highest + margin
         )
+        is_young = rows.has_dates and rows.ring.clock.age < 2 * constants.DAY_SECONDS
         is_step = found.size > 0 and not crept
-        if crept and rows.ring.clock.age < 2 * constants.DAY_SECONDS and rows.has_dates:
+        if found.test == "shift" and is_young and len(earlier) > shift.KEPT:
+            half, latest = len(earlier) // 2, median(rows.column(place, now - shift.KEPT, now))
+            trend = (median(earlier[half:]) - median(earlier[:half])) / half
+            if (
+                side * trend * (now - shift.KEPT / 2 - first + half)
+                > side * (latest - level) * constants.TREND_SHARE
+                > 0
+            ):
+                return None  # It only goes on as it went before.
+        if crept and is_young:
             return None  # It may be the first morning.
         if not is_step:
             lead = first = max(now - rows.capacity // 2, rows.oldest_kept)

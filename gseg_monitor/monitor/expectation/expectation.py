@@ -18,7 +18,6 @@ from gseg_monitor.monitor.detectors.measuring import END_ROW
 from gseg_monitor.monitor.detectors.tracks import (
     EXCESS,
     HIGHEST,
-    LASTING,
     LONGEST_RUN,
     LOWEST,
     SHIFT_PEAKS,
@@ -115,7 +114,7 @@ class Expectation:
         for fault in self.faults:
             if (place := self._rows.place_of(fault.name)) is not None:
                 stop = (fault.stop or math.inf) + constants.GROSS_ROWS + BLOCK_ROWS
-                peaks[(ends > fault.start) & (ends < stop), HIGHEST : LASTING + 1, place] = np.nan
+                peaks[(ends > fault.start) & (ends < stop), HIGHEST : SWING + 1, place] = np.nan
         for each in self.acceptances:
             if (place := self._rows.place_of(each.name)) is not None:
                 _move(peaks[:, :, place], ends, each)
@@ -153,4 +152,3 @@ def _move(peaks: np.ndarray, ends: Floats, change: Acceptance) -> None:
     peaks[older, SWING] *= factor
     peaks[older, :SHIFT_PEAKS] *= factor
     peaks[~older & (ends < change.start + BLOCK_ROWS), HIGHEST : SWING + 1] = np.nan
-    peaks[~older & (ends < change.accepted_at + BLOCK_ROWS), EXCESS : LASTING + 1] = np.nan

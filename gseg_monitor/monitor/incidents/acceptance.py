@@ -46,10 +46,7 @@ class Acceptor:
         self._tracker.last_ends = {name: end for name, end in ends.items() if end > lately}
         self._tracker.last_ends[excursion.name] = excursion.end
         self._memory.note_incident()
-        own = self._rows.place_of(excursion.name)
-        limit = math.inf if own is None else measures.tracks[own].gross_limit or math.inf
-        is_gross = excursion.is_gross or max(excursion.rise, excursion.fall) >= limit
-        if is_gross and excursion.withheld != "routine":
+        if excursion.is_gross and excursion.withheld != "routine":
             fault = UnlearntRows(
                 excursion.name, excursion.start, self._day_of(excursion), excursion.end
             )

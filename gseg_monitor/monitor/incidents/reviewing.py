@@ -54,7 +54,7 @@ class Reviewer:
         if starts := [each.start for each in (*new, *again.values())]:
             self._memory.note_incident()
             self._restart_scan(max(starts), signalled=bool(signal))
-        elif signal:
+        elif signal and now >= self._fitter.quiet_until:
             self._restart_scan(signal.stop or signal.start, signalled=True)
         looked_at = list(dict.fromkeys([*new, *again, *due]))
         for each in looked_at:
@@ -131,6 +131,9 @@ class Reviewer:
         is_level = not rows.objects and all(each.aspect == "level" for each in whole.features[:1])
         may_be_drift = drifts and is_level and self._calibrator.settings.routine
         if may_be_drift and self._diagnoser.is_ordinary_shift(whole):
+            # In their first rows, other kinds of change look like one of level too.
+            if rows.count - signal.start < constants.COMPARED_ROWS and not signal.stop:
+                self._fitter.quiet_until = rows.count + shift.KEPT
             return [], {}
         factor = constants.RUN_FACTOR * strictness(self._fitter.detector.false_alarm_rows)
         clear, length = [], rows.count - whole.start

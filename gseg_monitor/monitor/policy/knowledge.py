@@ -40,6 +40,8 @@ class Knowledge:
     incidents: dict[str, PastIncident] = field(default_factory=dict)
     is_news: bool = False
     """Whether the stream has yet to act on a change to the annotations."""
+    is_about_the_past: bool = False
+    """Whether that change concerns rows that it has already learnt."""
 
     def of_kind(self, kind: str) -> Iterator[Annotation]:
         return (each for each in self.annotations.values() if each.kind == kind)
@@ -60,7 +62,8 @@ class Knowledge:
             for old in [each for each in self.incidents if each not in named][:-_MOST_INCIDENTS]:
                 del self.incidents[old]
             self.incidents[incident] = PastIncident(start)
-            self.is_news |= incident in named
+            if incident in named:
+                self.is_news = self.is_about_the_past = True
         return self.incidents[incident]
 
     def deploys(self) -> list[Deploy]:

@@ -43,6 +43,7 @@ def analysis_document(analysis: Analysis, pages: PageSource) -> dict[str, Any]:
         "fitted": {
             "window": record_fields(analysis.detector.state, without=_DERIVED_WINDOW_FIELDS),
             "window_due_at": analysis.fitter.due_at,
+            "quiet_until": analysis.fitter.quiet_until,
             "memory_due_at": analysis.calibrator.due_at,
             **{name: a.astype("f4") if a.dtype == bool else a for name, a in arrays.items()},
         },
@@ -81,6 +82,7 @@ def load_analysis(
         _fill(_window_arrays(analysis), fitted)
         fill_record(detector.state, fitted["window"], without=_DERIVED_WINDOW_FIELDS)
         detector.state.start, analysis.fitter.due_at = start, read(fitted, "window_due_at", int)
+        analysis.fitter.quiet_until = read(fitted, "quiet_until", int)
         detector.relink(new_residuals=False)
     elif start != NEVER:
         detector.end_warm_up()

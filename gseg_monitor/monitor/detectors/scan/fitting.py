@@ -58,6 +58,8 @@ class Fitter:
     """The number of rows at which the next fit is due."""
     breaks: list[int] = field(default_factory=list)
     """The rows at which alerts began and ended, in order."""
+    quiet_until: int = 0
+    """Until this many rows a signal is passed over, so that it can become clearer."""
     away: set[str] = field(default_factory=set)
     """The features to leave out, from the next restart or fit until the fit after."""
 
