@@ -122,7 +122,7 @@ RUN_ALLOWANCE, RUN_FACTOR = 3, 1.6
 # The graph scan
 
 SCAN_BLOCKS, SCAN_SHARE = 60, 0.2
-SCAN_ALLOWANCE, SCAN_SLOPE = 3.0, 2.5
+SCAN_ALLOWANCE, SCAN_SLOPE = 3.0, 5.0
 """Of the latest blocks, this share reach some score. It may exceed that of independent rows by the
 allowance over the root of their number. The rest, times the slope, raises the threshold."""
 INDEPENDENT_BELOW, DEPENDENT_ABOVE = 0.2, 0.5

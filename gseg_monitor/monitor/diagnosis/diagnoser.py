@@ -49,7 +49,7 @@ class Diagnoser:
         guess = max(signal.start, rows.oldest_kept + MIN_SIDE)
         stop = max(min(signal.stop or rows.count, guess + longest), guess + 1)
         first = max(guess - longest, min(earliest, guess - MIN_SIDE), rows.oldest_kept)
-        centres = self.expectation.today(rows.times(first, stop))[days.DAILY]
+        centres = self.expectation.as_today(rows.times(first, stop))[days.DAILY]
         daily = tuple(rows.names[place] for place in np.flatnonzero(~np.isnan(centres).any(axis=0)))
 
         def split_at(row: int) -> RowSample:
@@ -96,7 +96,7 @@ class Diagnoser:
     def stretch(self, start: int, stop: int, daily: tuple[str, ...]) -> Stretch:
         stretch = self.rows.stretch(start, stop)
         if places := [place for place, name in enumerate(self.rows.names) if name in daily]:
-            expected = self.expectation.today(self.rows.times(start, stop), np.array(places))
+            expected = self.expectation.as_today(self.rows.times(start, stop), np.array(places))
             stretch.values[:, places] -= expected[days.DAILY]
         return stretch
 

@@ -64,11 +64,11 @@ class Expectation:
 
     def for_rows(self, start: int, stop: int, place: int) -> Floats:
         """One feature's range, by the layers of `days.py` and by row."""
-        return self.today(self._rows.times(start, stop), np.array([place])).reshape(
+        return self.as_today(self._rows.times(start, stop), np.array([place])).reshape(
             EXPECTED_LAYERS, -1
         )
 
-    def today(self, times: Floats, places: Ints | None = None) -> Floats:
+    def as_today(self, times: Floats, places: Ints | None = None) -> Floats:
         """By layer, time and feature, as if all these times were today's."""
         places = np.arange(self._rows.width) if places is None else places
         return self._ranges(self.calendar.days, times, places)

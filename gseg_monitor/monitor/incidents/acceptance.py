@@ -10,7 +10,7 @@ from gseg_monitor.monitor.detectors import shift
 from gseg_monitor.monitor.diagnosis.excursion import Excursion
 from gseg_monitor.monitor.expectation import days
 from gseg_monitor.monitor.expectation.expectation import Acceptance, UnlearntRows
-from gseg_monitor.monitor.incidents.recovery import Follower
+from gseg_monitor.monitor.incidents.recovery import ExcursionFollower
 from gseg_monitor.monitor.incidents.tracker import IncidentTracker
 from gseg_monitor.monitor.inputs.statistics import mean_and_deviation, median
 
@@ -124,7 +124,7 @@ class Acceptor:
             excursion.most_calm, excursion.check_at = 0.0, now + 1
             excursion.accept_at = now + constants.COMPARED_ROWS
 
-    def apply_marks(self, follower: Follower) -> list[Excursion]:
+    def apply_marks(self, follower: ExcursionFollower) -> list[Excursion]:
         """End the incidents marked as useless. Returns what is no longer so marked, yet away."""
         marks = {each.incident: each.id for each in self._calibrator.knowledge.of_kind("useless")}
         reopened: list[Excursion] = []

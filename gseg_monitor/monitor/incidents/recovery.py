@@ -18,7 +18,7 @@ from gseg_monitor.monitor.incidents.calm import level_steps
 from gseg_monitor.monitor.inputs.statistics import mean_and_deviation, median, zero_filled
 
 
-class Follower:
+class ExcursionFollower:
     def __init__(self, diagnoser: Diagnoser) -> None:
         self._diagnoser, self._rows = diagnoser, diagnoser.rows
         self._memory, self._expectation = diagnoser.memory, diagnoser.expectation

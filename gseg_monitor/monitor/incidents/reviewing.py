@@ -17,7 +17,7 @@ from gseg_monitor.monitor.events import Event, Feature
 from gseg_monitor.monitor.expectation.days import DAILY, HIGH, LOW
 from gseg_monitor.monitor.incidents.acceptance import Acceptor
 from gseg_monitor.monitor.incidents.announcing import Announcer
-from gseg_monitor.monitor.incidents.recovery import Follower
+from gseg_monitor.monitor.incidents.recovery import ExcursionFollower
 from gseg_monitor.monitor.incidents.tracker import IncidentTracker
 from gseg_monitor.monitor.policy.examples import Examples
 from gseg_monitor.monitor.policy.verdict import Circumstances, withheld
@@ -33,7 +33,7 @@ class Reviewer:
         self._calibrator, self._rows, self._memory = calibrator, announcer.rows, calibrator.memory
         self._fitter, self._expectation = calibrator.fitter, calibrator.expectation
         self._diagnoser = Diagnoser(self._rows, self._memory, self._expectation)
-        self._follower, self._examples = Follower(self._diagnoser), Examples(calibrator)
+        self._follower, self._examples = ExcursionFollower(self._diagnoser), Examples(calibrator)
         self.tracker = IncidentTracker(announcer, calibrator.knowledge)
         self.acceptor = Acceptor(calibrator, self.tracker)
 

@@ -119,7 +119,7 @@ def _fit_after_migration(analysis: Analysis, *, has_memory: bool) -> None:
     for each in excursions:
         if (place := rows.place_of(each.name)) is not None and (each.rise or each.fall):
             began = np.array([each.start_moment if rows.has_dates else math.nan])
-            each.centre_before = float(expectation.today(began)[DAILY, 0, place])
+            each.centre_before = float(expectation.as_today(began)[DAILY, 0, place])
             factor = float(rows.unit_factors[place])
             each.before, each.rise, each.fall = (
                 each.before / factor,
