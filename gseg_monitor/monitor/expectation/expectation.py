@@ -103,7 +103,8 @@ class Expectation:
         for fault in self.faults:
             if fault.stop is None and (place := self._rows.place_of(fault.name)) is not None:
                 usable[:, place] &= numbers < fault.day
-        self.calendar.choose_days(usable, unlearnt)
+        # A level is a mean of three rows, so it shows a span for two rows more.
+        self.calendar.choose_days(usable, unlearnt + np.array([0, 2 * self._rows.pace]))
 
     def corrected(self, sample: BlockSample) -> BlockSample:
         """Change these blocks in place: without the faults, and moved by the accepted changes."""

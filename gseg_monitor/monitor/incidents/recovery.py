@@ -146,7 +146,7 @@ class ExcursionFollower:
         is_outside = max(low - level - move, level + move - high) > abs(move) / 4
         # What is withheld for now will be judged as it is then. All else is told at its worst.
         is_waiting = not again and not excursion.is_alert and excursion.withheld != "routine"
-        if again and not is_known and is_outside and abs(move) > again.size / 2:
+        if again and not is_known and is_outside and abs(move) > again.size / 4:
             excursion.announced_size = 0.0
         elif not (is_known and abs(move) > (0 if is_waiting else excursion.size)):
             return
@@ -164,6 +164,13 @@ class ExcursionFollower:
     def note_step(self, excursion: Excursion, again: Excursion) -> None:
         """If it has stepped back as far as it stepped away, it is back, wherever it has drifted."""
         if not excursion.step or not again.step or excursion.test in ("flatline", "missing"):
+            return
+        if again.step * excursion.step > 0 and again.start <= excursion.start + constants.SPANS[1]:
+            return  # A second test has found the same step.
+        low, high = again.features[0].usual or (-math.inf, math.inf)
+        if low <= again.features[0].before <= high and not low <= again.features[0].after <= high:
+            excursion.step = 0.0  # It was back already, so this is another step away.
+            excursion.announced_size = 0.0 if excursion.swing else excursion.announced_size
             return
         excursion.step += again.step
         if abs(excursion.step) < min(excursion.scale * constants.GROWTH, again.size / 3):
