@@ -28,7 +28,7 @@ from gseg_monitor.monitor.calibration.memory import BlockMemory
 from gseg_monitor.monitor.diagnosis.diagnoser import Diagnoser
 from gseg_monitor.monitor.expectation.expectation import Expectation
 from gseg_monitor.monitor.incidents.acceptance import Acceptor
-from gseg_monitor.monitor.incidents.recovery import Follower
+from gseg_monitor.monitor.incidents.recovery import ExcursionFollower
 from gseg_monitor.monitor.incidents.reviewing import Reviewer
 from gseg_monitor.monitor.incidents.tracker import IncidentTracker
 from gseg_monitor.monitor.policy.examples import Examples
@@ -104,7 +104,7 @@ RULES: dict[str, Switch] = {
     "told-by-the-scan": returning(Reviewer, "_is_told", False),
     "way-back": returning(Reviewer, "_is_way_back", False),
     "take-over": returning(Reviewer, "_take_over"),
-    "noted-steps": returning(Follower, "note_step"),
+    "noted-steps": returning(ExcursionFollower, "note_step"),
     "roll-back": returning(Acceptor, "rolled_back"),
     "brief-calm": setting(CALM_PER_ROW=NEVER),
     "flapping-calm": setting(FLAPPING_CALM_ROWS=constants.CALM_ROWS),
