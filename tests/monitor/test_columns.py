@@ -29,8 +29,9 @@ def test_zeros_then_noise_is_one_change(features):
 def test_a_column_that_wakes_up_is_named():
     rows = noise(1500)
     rows[:800, 2] = 0
-    [alert] = alerts(rows)
-    assert (alert.change_index, alert.features[0].name) == (800, "x2")
+    found = alerts(rows)
+    assert len({alert.incident for alert in found}) == 1
+    assert {(alert.change_index, alert.features[0].name) for alert in found} == {(800, "x2")}
 
 
 def test_a_stream_that_freezes_is_an_alert():

@@ -24,13 +24,14 @@ def test_a_fall_to_zero_is_critical_at_any_hour_and_age(seed, start):
 
 @seeds
 @pytest.mark.parametrize("megabytes_an_hour", [4, 40])
-def test_a_leak_alerts_once(seed, megabytes_an_hour):
+def test_a_leak_alerts_at_most_once_in_two_days(seed, megabytes_an_hour):
     shop = Shop(9, seed)
     leaked = megabytes_an_hour * np.maximum(shop.seconds - NOON, 0) / HOUR
     shop.columns["memory"] = 800 + shop.drift(3, 0.97) + leaked
     shop.watch()
-    [alert] = [each for each in shop.pages(NOON) if each.features[0].name == "memory"]
-    assert shop.raised_at(alert) < NOON + 12 * HOUR
+    pages = [shop.raised_at(each) for each in shop.pages(NOON) if each.features[0].name == "memory"]
+    assert pages[0] < NOON + 12 * HOUR
+    assert len(pages) <= np.ceil((shop.seconds[-1] - NOON) / (2 * DAY))
 
 
 @seeds

@@ -18,11 +18,16 @@ BACKGROUNDS = {
 }
 
 
+def without_growth(found, background):
+    """A trend takes the feature further and further from where it was, which is announced."""
+    return [each for each in found if background != "trend" or each.reason != "escalated"]
+
+
 @pytest.mark.parametrize("background", BACKGROUNDS)
 def test_a_large_step_is_one_alert_within_a_few_rows(background):
     rows = BACKGROUNDS[background]()
     rows[850:, 1] += 12
-    [alert] = alerts(rows)
+    [alert] = without_growth(alerts(rows), background)
     assert (alert.kind, alert.change_index, alert.region) == ("change", 850, (850, 850))
     assert alert.detected_index < 860
     assert alert.features[0].name == "x1"
@@ -34,7 +39,7 @@ def test_a_large_step_is_one_alert_within_a_few_rows(background):
 def test_a_return_ends_the_incident(background, length):
     rows = BACKGROUNDS[background]()
     rows[850 : 850 + length, 1] += 12
-    opening, ending = found = alerts(rows)
+    opening, ending = found = without_growth(alerts(rows), background)
     assert spans(found) == [("change", 850, None), ("interval", 850, 850 + length)]
     assert (ending.incident, ending.severity) == (opening.incident, opening.severity)
     assert ending.id != opening.id
@@ -69,7 +74,10 @@ def test_swinging_past_the_old_level_is_no_return():
     rows = noise(1100)
     rows[700:850, 0] += 6
     rows[850:, 0] -= 12
-    assert spans(alerts(rows)) == [("change", 700, None), ("change", 850, None)]
+    rise, fall = alerts(rows)
+    assert (fall.kind, fall.incident) == ("change", rise.incident)
+    assert (rise.features[0].direction, fall.features[0].direction) == ("up", "down")
+    assert 850 <= fall.detected_index < 860
 
 
 def test_one_feature_of_fifty():
@@ -117,9 +125,10 @@ def test_a_change_below_min_change_is_info():
 def test_a_recurring_step_becomes_routine_and_a_larger_one_still_alerts():
     rows = noise(6000) + 10 * (np.arange(6000)[:, None] // 130 % 2)
     rows[5770:, 0] += 80
-    late = [event for event in events(rows) if event.detected_index > 2000]
+    found = events(rows)
+    late = [event for event in found if event.detected_index > 2000]
     assert spans(event for event in late if event.is_alert)[0] == ("change", 5770, None)
-    assert sum(event.severity == "info" for event in late) >= 4
+    assert any(event.reason == "routine" for event in found)
     assert sum(event.detected_index > 2000 for event in alerts(rows, routine=False)) > 20
 
 

@@ -47,7 +47,9 @@ def test_an_hourly_job_is_routine_within_a_day(seed):
 @seeds
 def test_a_job_that_keeps_to_no_hour_is_routine_within_a_week(seed):
     shop = Shop(14, seed)
-    shop.run_job(shop.rng.uniform(0, 14 * DAY, 42), minutes=15)
+    starts = np.sort(shop.rng.uniform(0, 14 * DAY, 42))
+    # Two runs at once are twice the load, which is news.
+    shop.run_job(starts[np.diff(starts, prepend=-HOUR) > HOUR / 3], minutes=15)
     shop.watch()
     assert len(shop.pages(WEEK)) <= 1
 

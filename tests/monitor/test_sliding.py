@@ -1,16 +1,16 @@
-"""The compiled loop against plain twins: the graph, the scans and the mean shifts."""
+"""The compiled loop against plain twins: the graph and the scans."""
 
 import itertools
 
 import numpy as np
 import pytest
-from gseg_monitor.monitor.diagnosis.mean_shifts import SPANS
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 import gseg_monitor as gm
+from gseg_monitor.monitor.detectors.scan.forecast import INVERSE_SCALE
 from gseg_monitor.monitor.detectors.scan.sliding import scan
 from gseg_monitor.monitor.detectors.scan.thresholds import LEAST_SKEW, MIN_SIDE
 from tests.support.streams import noise
@@ -94,7 +94,7 @@ def test_pairings_equal_the_offline_graph():
 def test_other_distances_equal_scipys(metric, twin, factor):
     rows = np.round(noise(90, 6)) + 3
     detector = watching(rows, window=40, metric=metric)._stages.analysis.detector
-    scales = detector.window.forecast.terms[-1] if metric == "manhattan" else 1
+    scales = detector.window.forecast.terms[INVERSE_SCALE] if metric == "manhattan" else 1
     expected = factor * cdist(rows[-1:] * scales, rows[-40:] * scales, twin)[0]
     assert np.allclose(detector.window.space.distances[slots(detector)], expected, atol=1e-4)
 
@@ -150,20 +150,3 @@ def test_interval_score_equals_enumeration():
         weights_in_row_order(monitor._stages.analysis.detector), 20, state.interval_stop - 41
     )
     assert state.interval_score == pytest.approx(max(expected), abs=1e-3)
-
-
-def test_largest_shifts_equal_plain_means_of_medians():
-    rows = noise(400, 3).cumsum(axis=0)
-    rows[250, 0] += 50
-    medians = np.median([np.roll(rows, lag, axis=0) for lag in range(3)], axis=0)
-    history = watching(rows)._stages.analysis.scales.history
-    for level, span in enumerate(SPANS):
-        shifts = [
-            medians[row + 1 - span : row + 1].mean(axis=0)
-            - medians[row + 1 - 2 * span : row + 1 - span].mean(axis=0)
-            for row in range(200, 300)
-            if row % max(span // 4, 1) == 0
-        ]
-        if span == SPANS[0]:
-            shifts += list((rows[199:299] - medians[200:300]) / span)
-        assert np.allclose(history.block_maxima[2, level], np.abs(shifts).max(axis=0))

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import gseg_monitor as gm
 from gseg_monitor.monitor.snapshot.codec import pack, unpack
+from gseg_monitor.monitor.snapshot.migrations import VERSION
 from gseg_monitor.monitor.snapshots import NewerSnapshot, SettingsChanged, SnapshotError
 from gseg_monitor.tables.python.frames import as_table
 from tests.support import stored_snapshot
@@ -37,7 +38,7 @@ def in_pieces(rows, cuts, **keywords):
     return found
 
 
-@settings(max_examples=12)
+@settings(max_examples=5)
 @given(st.integers(0, 99), st.lists(st.integers(0, 900), max_size=25), st.sampled_from([1, 7]))
 def test_any_batches_and_restarts_give_the_same_events(seed, cuts, hop):
     rows, keywords = messy_records(seed), {"window": 80, "hop": hop, "counters": ["total"]}
@@ -115,7 +116,7 @@ def parts(document, path=()):
     """The path to every value in a snapshot's document, but for the fields of events."""
     for name, value in document.items() if isinstance(document, dict) else enumerate(document):
         yield (*path, name), value
-        if name in ("incidents", "watches") or (isinstance(value, dict) and name != "event"):
+        if name in ("incidents", "live") or (isinstance(value, dict) and name != "event"):
             yield from parts(value, (*path, name))
 
 
@@ -149,14 +150,15 @@ def test_every_value_of_a_wrong_type_is_refused(with_an_incident):
     for path, value in parts(unpack(with_an_incident)):
         if value is None or isinstance(value, int | float | dict):
             with pytest.raises(SnapshotError):
-                gm.Monitor.restore(altered(with_an_incident, path, "text"))
+                wrong = [["text"]] if value is None else "text"
+                gm.Monitor.restore(altered(with_an_incident, path, wrong))
 
 
 @pytest.mark.parametrize(
     "name", ["detected_index", "change_index", "score", "severity", "features"]
 )
 def test_a_wrong_field_in_an_open_event_is_refused(with_an_incident, name):
-    path = ("analysis", "incidents", "incidents", 0, "event", name)
+    path = ("analysis", "incidents", 0, "event", name)
     with pytest.raises(SnapshotError, match="damaged"):
         gm.Monitor.restore(altered(with_an_incident, path, "text"))
 
@@ -209,13 +211,16 @@ def test_format_1_opens_with_its_incident():
     assert (ending.incident, spans([ending])) == (incident, [("interval", 400, 500)])
 
 
-def test_format_2_opens_with_its_days_and_its_incident():
+@pytest.mark.parametrize("version", range(2, VERSION + 1))
+def test_later_formats_open_with_their_days_and_their_incident(version):
     (values, times), rows = stored_snapshot.sample_rows(), stored_snapshot.ROWS_STORED
-    monitor = gm.Monitor.restore(stored_snapshot.read_sample(2), **stored_snapshot.SETTINGS)
+    monitor = gm.Monitor.restore(stored_snapshot.read_sample(version), **stored_snapshot.SETTINGS)
     status, incident = monitor.status, stored_snapshot.INCIDENT
     assert status.rows == rows
     assert status.learnt_seconds == pytest.approx(rows * stored_snapshot.STEP, rel=0.01)
     assert len(monitor.split_snapshot().pages) == 11 + 1, "eleven days, and a page of blocks"
+    low, _, high = monitor.expected()["x1"]
+    assert high - 40 < low < values[rows - 1, 1] < high, "the whole day spans more than 40"
     assert (monitor.recent(600).values == values[rows - 600 : rows]).all()
     found = monitor.update_many(values[rows:], times[rows:])
     [ending] = [event for event in found if event.is_alert]

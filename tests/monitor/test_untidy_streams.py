@@ -77,7 +77,10 @@ def test_one_time_by_itself_does_not_change_what_the_others_are(origin, odd):
 
 def phases(snapshot):
     analysis = unpack(snapshot)["analysis"]
-    return {each["phase"] for each in analysis["incidents"]["incidents"]} if analysis else set()
+    return {
+        "accepted" if each["is_accepted"] else "open" if each["event"] else "held"
+        for each in (analysis["incidents"] if analysis else ())
+    }
 
 
 def test_a_restart_in_any_phase_of_an_incident_changes_no_event():
