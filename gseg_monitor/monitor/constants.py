@@ -88,7 +88,7 @@ TREND_SHARE = 0.6
 # Thresholds: `(floor + slope * anchor) * strictness`. The anchor is the score that a share of the
 # stream's blocks reach, and strictness grows with the logarithm of the false-alarm interval.
 
-SHIFT_SHARE, SHIFT_SLOPE, SHIFT_FLOOR = 0.25, 0.53, 0.48
+SHIFT_SHARE, SHIFT_SLOPE, SHIFT_FLOOR = 0.25, 0.53, 0.52
 HOUR_SHARE, HOUR_SLOPE = 0.03, 0.6
 EXCESS_FLOOR, LASTING_FLOOR, MISSING_FLOOR = 0.12, 0.45, 0.25
 ALONE_FLOOR = 3.0
@@ -189,3 +189,146 @@ RELAPSE_ROWS = 8
 """A row far outside the range undoes so many calm ones, and losing as many is a relapse."""
 ACCEPT_ROWS, FEWEST_ACCEPT_ROWS = 2_000, 10
 """A change is accepted after a day, but no fewer than 10 rows. Without dates it takes 2,000."""
+
+# The rows' times, and repeated rows
+
+GAP_STEPS = 3
+GAP_DEVIATIONS = 12
+"""A gap is longer than three steps plus twelve mean deviations of the step. So two lost rows are
+none, and rows that arrive at random have one in a hundred thousand."""
+ROWS_TO_CONFIRM = 3
+"""A jump in time is followed once so many rows in a row agree with it."""
+STEP_HORIZON = 100
+PACE_HORIZON = 5_000
+"""The rows over which each is averaged. The pace sets thresholds, so it has to be steady."""
+LONGEST_STEP = 4
+"""In steps. A longer wait counts as this, so that an outage barely changes the averages."""
+SHORTEST_STEP = 0.05
+"""In steps. Rows closer than this were stamped in a burst, and not when they were measured."""
+STALE_CHANCE = 1e-4
+STALE_EXTRA_ROWS = 2
+"""Repeats are stale if this stream would make a run two rows longer less often than that."""
+LONGEST_STALE_SECONDS = 720
+LONGEST_STALE_ROWS = 15
+"""Values that stay the same for longer are taken as real. The rows apply without times."""
+LONGEST_COUNTER_SECONDS = 330
+"""Counters alone also stand still when traffic stops, so they are given only the five minutes for
+which Prometheus repeats a sample."""
+REPEATS_HORIZON = 500
+"""The rows over which the share of repeated rows is averaged."""
+FEWEST_STALE_ROWS = 3
+"""Fewer stale rows than this cannot mislead a scan."""
+
+# The scan's forecast
+
+FORECAST_GATE = 5.0
+"""A value this many standard deviations from its forecast is gated: later forecasts ignore it."""
+MOST_ROWS_GATED = 12
+"""After so many gated rows the forecast follows the new level. The scan has seen it by then."""
+WINSORISED_SHARE = 0.02
+"""This share of the values at each end is clipped, so that a few outliers do not set the scale."""
+FEWEST_FORECAST_VALUES = 20
+"""Fewer give no usable scale."""
+UNIT_ROOT = 14.0
+"""The 5% point of Dickey and Fuller's test, below which a series is taken for a random walk."""
+CORRELATION_ERRORS = 3
+"""A correlation closer to zero than this is set to zero, so independent rows get no forecast."""
+LEAST_RELATIVE_SCALE = 1e-12
+"""Of the level. It makes any change in a constant, beyond rounding, huge."""
+REFIT_AFTER_CHANGE = 0.25
+FEWEST_ROWS_AFTER_CHANGE = 30
+"""In windows, and in rows: enough of the new rows to fit on."""
+ABSENT_AFTER = 0.25
+"""In windows. A longer gap in a feature cannot be filled from other rows, so it goes out of use."""
+REFIT_WHILE_ABSENT = 0.5
+"""In windows. Frequent fits take an absent feature back into use soon after it returns."""
+REFIT_WHEN_STABLE = 8
+"""A fit is normally kept for as many rows as it used, and a stable one this many times as long.
+That excludes rows with dates, whose daily cycle outdates a fit that was stable at night."""
+STABLE_COEFFICIENTS = 0.15
+STABLE_SCALES = 0.25
+"""A fit is stable if no coefficient moved by the first, and no inverse scale by this share."""
+NOISY_RATIO = 2
+"""A stretch is left out of the fit if most features were this many times as noisy as now."""
+FEWEST_FITTED_ROWS = 100
+"""But not if that would leave fewer rows than this."""
+FEWEST_REFERENCE_ROWS = 20
+"""The noise of a shorter stretch is too uncertain to compare others with."""
+INDICATOR_INVERSE_SCALE = 1.5
+"""However rare a category's value is, a row that has it is not a large outlier."""
+BREAK_LIFETIME, BREAK_LIFETIME_WINDOWS = 4_100, 21
+"""In rows, and in windows: as long as any fit looks back."""
+LEAST_NOISE_SHARE = 0.3
+"""Of a feature's mean noise. An hour that happened to be still must not make every move huge."""
+FORECAST_LAGS = 2
+"""So many rows after a step still carry it in their residuals."""
+
+# The scan's window
+
+INTERVAL_SCANS_PER_WINDOW = 4
+"""The interval scan is costly and looks for what is already over, so it runs seldom."""
+SKEW_LIFETIME_WINDOWS = 3
+"""Skewness costs as much as some twenty rows and changes slowly, so a full window reuses it."""
+SKEW_LIFETIME_DIVISOR = 4
+"""A window that is still filling measures it again each time it has grown by a quarter."""
+NEAR_THRESHOLD = 0.3
+NEAR_LIFETIME_DIVISOR = 10
+"""A score this near the threshold is checked with fresh skews, if a tenth of the rows are newer."""
+FLAT_CHANGING_SHARE = 0.2
+FLAT_DIFFERING_SHARE = 0.1
+"""A window is nearly constant if at most the first share of its rows differ from the row before,
+and fewer than the second from the median row. One odd row counts twice in the first."""
+TIE_EFFECT = 1.9
+"""The log of the factor by which false alarms rise when ties decide every edge. Random edges among
+equal rows hide a count's skewness, but its tail stays long. Measured on streams of 0s and 1s."""
+TIE_SAMPLE_ROWS = 100
+"""The share of ties is estimated on the newest rows, and rounded so that it seldom changes."""
+FEWEST_DONORS = 20
+"""With fewer rows to copy a missing cell from, the copies would all be alike."""
+WINSORISE_AT = 5
+"""In standard deviations. Keeps outliers from shaping the covariance."""
+
+# Placing and describing a change in the rows as a whole
+
+LEAST_VARIANCE = 1e-3
+"""Keeps the likelihood finite when the stretches are perfectly separated."""
+FAINT_VARIANCE = 0.1
+"""If scores vary more than this, the region also covers the scan's own estimate."""
+SCORE_RANGE = (-1, 2)
+"""Scores are clipped to this, so that one outlier cannot outweigh many rows."""
+LEAST_DISTANCE = 1e-3
+"""As a share of the mean distance. Keeps logarithms finite among equal rows."""
+SHIFT_PREFERENCE = 1.5
+"""Another score is used only if its variance is this many times lower. A shift shows a little in
+all three, and is located most exactly by its own."""
+SHAPE_NEIGHBOURS = 3
+"""Few enough to follow the shape of a stretch, and more than one to reduce noise."""
+MOST_AUTOCORRELATION = 0.8
+"""Caps the allowance for dependent rows at a ninefold variance."""
+SMOOTH_BELOW = 0.7
+"""A feature is smooth if its row-to-row noise is below this share of its standard deviation."""
+FEWEST_LEVEL_ROWS = 4
+"""The level of a smooth feature is the mean of at least this many of its last rows."""
+TYPICAL_SHIFT_ERRORS = 3
+"""A feature's typical shift is a maximum over many rows, and so about this many standard errors."""
+LOG_NOISE_VARIANCE = 0.75
+"""The variance of the log of `_row_to_row_noise`, times the number of rows, on normal data."""
+LEAST_SPREAD_SHARE = 1e-3
+"""Keeps the evidence finite when a feature was, or has become, constant."""
+SHARED_QUANTILE = 0.4
+LARGEST_SHARED_BONUS = 2
+FEWEST_SHARING = 4
+"""An aspect gains up to two standard errors if three in five of at least four features show it."""
+MOST_RELATED = 100
+"""Correlations are compared among this many features at most, since pairs grow as the square."""
+FEWEST_RELATION_ROWS = 6
+"""On each side. Fewer give no usable correlation."""
+LARGEST_CORRELATION = 0.98
+"""Correlations are shrunk by this factor, since Fisher's transformation of 1 is infinite."""
+RELATION_PENALTY = 1.5
+"""In standard errors. A level or a spread is easier to act on, so it wins a close contest."""
+NEVER_NAMED_BELOW = 3.0
+"""In standard errors. The strongest feature is named however weak it is."""
+ALWAYS_NAMED_FROM = 6.0
+TIMES_WEAKER = 3
+"""Between the two bounds, a feature is left out if the strongest is this many times as strong."""

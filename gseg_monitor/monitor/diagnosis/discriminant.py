@@ -15,26 +15,13 @@ import numpy as np
 
 from gseg_monitor.common.arrays import Floats
 from gseg_monitor.compiled.decorators import inner_kernel, kernel
+from gseg_monitor.monitor import constants
 
 _SHIFT, _SPREAD, _SHAPE = range(3)
 REGION_DROP = 3.7
 """The fall in log-likelihood that bounds a 95% region for a change point (Siegmund 1988)."""
 MIDPOINT = 0.5
 """A row that scores above this is more like the rows after the change."""
-_LEAST_VARIANCE = 1e-3
-"""Keeps the likelihood finite when the stretches are perfectly separated."""
-_FAINT_VARIANCE = 0.1
-_SCORE_RANGE = (-1, 2)
-"""Scores are clipped to this, so that one outlier cannot outweigh many rows."""
-_LEAST_DISTANCE = 1e-3
-"""As a share of the mean distance. Keeps logarithms finite among equal rows."""
-_SHIFT_PREFERENCE = 1.5
-"""Another score is used only if its variance is this many times lower. A shift shows a little in
-all three, and is located most exactly by its own."""
-_NEIGHBOURS = 3
-"""Few enough to follow the shape of a stretch, and more than one to reduce noise."""
-_MOST_AUTOCORRELATION = 0.8
-"""Caps the allowance for dependent rows at a ninefold variance."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +36,7 @@ class Discriminant:
     @property
     def is_faint(self) -> bool:
         """Whether the scores vary too much to place the change by themselves."""
-        return self.variance > _FAINT_VARIANCE
+        return self.variance > constants.FAINT_VARIANCE
 
     @classmethod
     def of(cls, distances: Floats, before: int, after: int) -> "Discriminant":
@@ -70,8 +57,8 @@ class Discriminant:
 @kernel
 def _best_scores(distances: Floats, before: int, after: int) -> tuple[Floats, float, float]:
     rows, known = len(distances), before + after
-    floor = _LEAST_DISTANCE * distances.sum() / rows**2 + 1e-300
-    raw, nearest = np.empty((3, rows)), np.empty(_NEIGHBOURS)
+    floor = constants.LEAST_DISTANCE * distances.sum() / rows**2 + 1e-300
+    raw, nearest = np.empty((3, rows)), np.empty(constants.SHAPE_NEIGHBOURS)
     gap = within_first = 0.0
     for row in range(rows):
         to_first, nearest_first = _distances_to(distances[row], row, 0, before, nearest)
@@ -88,7 +75,7 @@ def _best_scores(distances: Floats, before: int, after: int) -> tuple[Floats, fl
     best, least = _SHIFT, _rescale(raw[_SHIFT], before, known)
     for other in (_SPREAD, _SHAPE):
         variance = _rescale(raw[other], before, known)
-        if variance * (_SHIFT_PREFERENCE if best == _SHIFT else 1) < least:
+        if variance * (constants.SHIFT_PREFERENCE if best == _SHIFT else 1) < least:
             best, least = other, variance
     return raw[best], least, math.sqrt(2 * max(gap, 0) / (within_first + floor))
 
@@ -122,12 +109,14 @@ def _rescale(scores: Floats, before: int, known: int) -> float:
     squares = products = last = 0.0
     for row in range(len(scores)):
         score = (scores[row] - low) / (high - low) if abs(high - low) > 0 else MIDPOINT
-        scores[row] = min(max(score, _SCORE_RANGE[0]), _SCORE_RANGE[1])
+        scores[row] = min(max(score, constants.SCORE_RANGE[0]), constants.SCORE_RANGE[1])
         if row < known:
             error = score - int(row >= before)
             squares, products, last = squares + error * error, products + error * last, error
-    correlation = min(max(products / (squares + 1e-300), 0), _MOST_AUTOCORRELATION)
-    variance = max(squares / known, _LEAST_VARIANCE) * (1 + correlation) / (1 - correlation)
+    correlation = min(max(products / (squares + 1e-300), 0), constants.MOST_AUTOCORRELATION)
+    variance = (
+        max(squares / known, constants.LEAST_VARIANCE) * (1 + correlation) / (1 - correlation)
+    )
     return variance if abs(high - low) > 0 else math.inf
 
 

@@ -3,17 +3,12 @@
 import numpy as np
 
 from gseg_monitor.common.arrays import Floats
+from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.diagnosis.evidence import MAX_FEATURES
 from gseg_monitor.monitor.diagnosis.numeric import numeric_evidence
 from gseg_monitor.monitor.diagnosis.shares import share_evidence, shares
 from gseg_monitor.monitor.events import Feature
 from gseg_monitor.tables.table import Table
-
-_NEVER_NAMED_BELOW = 3.0
-"""In standard errors. The strongest feature is named however weak it is."""
-_ALWAYS_NAMED_FROM = 6.0
-_TIMES_WEAKER = 3
-"""Between the two bounds, a feature is left out if the strongest is this many times as strong."""
 
 
 def what_moved(
@@ -27,7 +22,10 @@ def what_moved(
     if not found:
         return ()
     found.sort(key=lambda evidence: (-evidence.strength, evidence.feature.name))
-    least = max(_NEVER_NAMED_BELOW, min(found[0].strength / _TIMES_WEAKER, _ALWAYS_NAMED_FROM))
+    least = max(
+        constants.NEVER_NAMED_BELOW,
+        min(found[0].strength / constants.TIMES_WEAKER, constants.ALWAYS_NAMED_FROM),
+    )
     named: dict[str, Feature] = {}
     for strength, feature in found:
         if len(named) < MAX_FEATURES and (strength >= least or not named):

@@ -6,34 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from gseg_monitor.common.arrays import Floats
+from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.diagnosis.evidence import MAX_FEATURES, FeatureEvidence, rounded
 from gseg_monitor.monitor.events import Aspect, Feature
 from gseg_monitor.monitor.inputs.ring import LARGEST_VALUE
 from gseg_monitor.monitor.inputs.statistics import filled, quantiles
 from gseg_monitor.tables.table import Table
-
-_SMOOTH_BELOW = 0.7
-"""A feature is smooth if its row-to-row noise is below this share of its standard deviation."""
-_FEWEST_LEVEL_ROWS = 4
-"""The level of a smooth feature is the mean of at least this many of its last rows."""
-_TYPICAL_SHIFT_ERRORS = 3
-"""A feature's typical shift is a maximum over many rows, and so about this many standard errors."""
-_LOG_NOISE_VARIANCE = 0.75
-"""The variance of the log of `_row_to_row_noise`, times the number of rows, on normal data."""
-_LEAST_SPREAD_SHARE = 1e-3
-"""Keeps the evidence finite when a feature was, or has become, constant."""
-_SHARED_QUANTILE = 0.4
-_LARGEST_SHARED_BONUS = 2
-_FEWEST_SHARING = 4
-"""An aspect gains up to two standard errors if three in five of at least four features show it."""
-_MOST_RELATED = 100
-"""Correlations are compared among this many features at most, since pairs grow as the square."""
-_FEWEST_RELATION_ROWS = 6
-"""On each side. Fewer give no usable correlation."""
-_LARGEST_CORRELATION = 0.98
-"""Correlations are shrunk by this factor, since Fisher's transformation of 1 is infinite."""
-_RELATION_PENALTY = 1.5
-"""In standard errors. A level or a spread is easier to act on, so it wins a close contest."""
 
 
 def numeric_evidence(
@@ -62,17 +40,17 @@ def numeric_evidence(
         old, new = (spread_was, spread_now) if is_spread[place] else (was, now)
         feature = Feature(names[place], rounded(old[place]), rounded(new[place]), aspect)
         yield FeatureEvidence(float(strength[place]), feature)
-    kept = np.sort(ranked[:_MOST_RELATED])
+    kept = np.sort(ranked[: constants.MOST_RELATED])
     yield from _relations(earlier[:, kept], later[:, kept], [names[place] for place in kept])
 
 
 def _shared_bonus(evidence: Floats) -> float:
     """A bonus for an aspect in which most features moved a little."""
-    if len(evidence) < _FEWEST_SHARING:
+    if len(evidence) < constants.FEWEST_SHARING:
         return 0.0
     # Without a change, that quantile of the evidence is about a half.
-    reached = float(quantiles(evidence[np.newaxis], (_SHARED_QUANTILE,))[0, 0])
-    return min(max(2 * reached - 1, 0), _LARGEST_SHARED_BONUS)
+    reached = float(quantiles(evidence[np.newaxis], (constants.SHARED_QUANTILE,))[0, 0])
+    return min(max(2 * reached - 1, 0), constants.LARGEST_SHARED_BONUS)
 
 
 def _winsorised(values: Floats) -> Floats:
@@ -91,14 +69,14 @@ def _levels(earlier: Floats, later: Floats, typical: Floats) -> tuple[Floats, ..
     """
     now = later.mean(axis=0)
     # The level of a smooth feature is where it stood last, not its mean.
-    smooth = _row_to_row_noise(earlier) < _SMOOTH_BELOW * _deviations(earlier)
-    latest = earlier[-max(len(later), _FEWEST_LEVEL_ROWS) :]
+    smooth = _row_to_row_noise(earlier) < constants.SMOOTH_BELOW * _deviations(earlier)
+    latest = earlier[-max(len(later), constants.FEWEST_LEVEL_ROWS) :]
     was = np.where(smooth, latest.mean(axis=0), earlier.mean(axis=0))
     moved = abs(now - was)
     variance, least = _deviations(earlier) ** 2, (1e-6 * moved + 1e-12 * abs(was)) ** 2 + 1e-300
     old = variance * (1 / len(earlier) + 1 / len(later))
     both = variance / len(earlier) + _deviations(later) ** 2 / len(later)
-    old = np.where(typical > 0, (typical / _TYPICAL_SHIFT_ERRORS) ** 2, old)
+    old = np.where(typical > 0, (typical / constants.TYPICAL_SHIFT_ERRORS) ** 2, old)
     # If most features have become noisier, so have their means.
     old *= max(np.median(_deviations(later) ** 2 / (variance + least + both)), 1)
     return moved / np.sqrt(old + least), moved / np.sqrt(both + least), was, now
@@ -106,27 +84,32 @@ def _levels(earlier: Floats, later: Floats, typical: Floats) -> tuple[Floats, ..
 
 def _spread_evidence(earlier: Floats, later: Floats, typical: Floats) -> Floats:
     was, now = _row_to_row_noise(earlier), _row_to_row_noise(later)
-    floor = _LEAST_SPREAD_SHARE * np.maximum(was, now)
+    floor = constants.LEAST_SPREAD_SHARE * np.maximum(was, now)
     least = np.maximum(floor, typical - np.minimum(was, now)) + 1e-300
-    error = math.sqrt(_LOG_NOISE_VARIANCE / len(earlier) + _LOG_NOISE_VARIANCE / len(later))
+    error = math.sqrt(
+        constants.LOG_NOISE_VARIANCE / len(earlier) + constants.LOG_NOISE_VARIANCE / len(later)
+    )
     evidence: Floats = abs(np.log((now + least) / (was + least))) / error
     # A few equal values are nothing special in counts and rounded readings.
     return np.where(now < was, np.minimum(evidence, math.sqrt(len(later))), evidence)
 
 
 def _relations(earlier: Floats, later: Floats, names: list[str]) -> Iterator[FeatureEvidence]:
-    if len(names) < 2 or min(len(earlier), len(later)) < _FEWEST_RELATION_ROWS:
+    if len(names) < 2 or min(len(earlier), len(later)) < constants.FEWEST_RELATION_ROWS:
         return
     was, now = _correlations(earlier), _correlations(later)
     error = math.sqrt(1 / (len(earlier) - 3) + 1 / (len(later) - 3))
     # Smooth features correlate by accident, and there are many more pairs than features.
     rough = np.minimum(_row_to_row_noise(earlier) / (_deviations(earlier) + 1e-300), 1)
     penalty = math.sqrt(2 * math.log(len(names) ** 2 / 2)) - math.sqrt(2 * math.log(len(names)))
-    z_was, z_now = np.arctanh(_LARGEST_CORRELATION * was), np.arctanh(_LARGEST_CORRELATION * now)
+    z_was, z_now = (
+        np.arctanh(constants.LARGEST_CORRELATION * was),
+        np.arctanh(constants.LARGEST_CORRELATION * now),
+    )
     moved = abs(z_now - z_was) / error
     evidence = np.triu(moved * np.outer(rough, rough) * np.isfinite(now + was), 1)
     evidence = np.nan_to_num(evidence)
-    penalty += _RELATION_PENALTY - _shared_bonus(evidence[np.triu_indices(len(names), 1)])
+    penalty += constants.RELATION_PENALTY - _shared_bonus(evidence[np.triu_indices(len(names), 1)])
     for flat in np.argsort(-evidence, axis=None, kind="stable")[:MAX_FEATURES]:
         a, b = divmod(int(flat), len(names))
         if evidence[a, b]:

@@ -104,6 +104,8 @@ class ExcursionFollower:
             (now - excursion.start) / constants.DRIFT_ROWS
         )
         drift *= not excursion.outlasted_warm_up
+        if excursion.fall and excursion.before > 0:  # A fraction of what it was is not back.
+            drift = min(drift, excursion.before / constants.GROWTH)
         expected, steps = self._expectation.for_rows(first, now, place), np.empty(len(values))
         before = float(excursion.before), float(excursion.centre_before)
         excursion.latest = level_steps(values, expected, before, sizes, unit, drift, steps)

@@ -5,20 +5,7 @@ import math
 from gseg_monitor.common.arrays import Floats
 from gseg_monitor.compiled.decorators import inner_kernel, lean_kernel
 from gseg_monitor.compiled.records import KernelRecord
-
-_GAP_STEPS = 3
-_GAP_DEVIATIONS = 12
-"""A gap is longer than three steps plus twelve mean deviations of the step. So two lost rows are
-none, and rows that arrive at random have one in a hundred thousand."""
-_ROWS_TO_BELIEVE = 3
-"""A jump in time is believed once so many rows in a row agree with it."""
-_STEP_HORIZON = 100
-_PACE_HORIZON = 5_000
-"""The rows over which each is averaged. The pace sets thresholds, so it has to be steady."""
-_LONGEST_STEP = 4
-"""In steps. A longer wait counts as this, so that an outage barely changes the averages."""
-_SHORTEST_STEP = 0.05
-"""In steps. Rows closer than this were stamped in a burst, and not when they were measured."""
+from gseg_monitor.monitor import constants
 
 
 class RowClock(KernelRecord):
@@ -69,14 +56,14 @@ def tick(clock: RowClock, time: float) -> None:
         clock.started, clock.placed, clock.now, clock.previous = True, True, time, time
         return
     wait, clock.previous = (time - clock.previous) / rows, time
-    longest = _GAP_STEPS * clock.step + _GAP_DEVIATIONS * clock.deviation
+    longest = constants.GAP_STEPS * clock.step + constants.GAP_DEVIATIONS * clock.deviation
     if not clock.steps:
         longest = math.fabs(wait)
     jumped = math.fabs(wait) > longest
     if math.fabs(time - clock.now) > rows * longest:
         clock.agreeing = 1 if jumped else clock.agreeing + (wait > 0)
         clock.after_gap = jumped and wait > 0 and time > clock.now
-        if clock.agreeing >= _ROWS_TO_BELIEVE:
+        if clock.agreeing >= constants.ROWS_TO_CONFIRM:
             clock.now = time
     if math.fabs(time - clock.now) <= rows * longest:
         clock.placed, clock.agreeing = True, 0
@@ -85,7 +72,7 @@ def tick(clock: RowClock, time: float) -> None:
         _learn_step(clock, wait)
     if jumped:
         clock.interval = math.nan
-    elif wait > _SHORTEST_STEP * clock.step:
+    elif wait > constants.SHORTEST_STEP * clock.step:
         clock.interval = wait / clock.first_step
     _learn_pace(clock, clock.step if jumped else wait)
 
@@ -95,12 +82,12 @@ def _learn_step(clock: RowClock, wait: float) -> None:
     clock.steps += 1
     if clock.steps == 1:
         clock.step = clock.first_step = wait
-    elif clock.steps <= _ROWS_TO_BELIEVE and wait < _SHORTEST_STEP * clock.step:
+    elif clock.steps <= constants.ROWS_TO_CONFIRM and wait < constants.SHORTEST_STEP * clock.step:
         # One of the first times was absurd.
         clock.step, clock.deviation, clock.waits, clock.age = wait, 0.0, 0, 0.0
     else:
-        error = min(wait, _LONGEST_STEP * clock.step) - clock.step
-        weight = 1 / min(clock.steps, _STEP_HORIZON)
+        error = min(wait, constants.LONGEST_STEP * clock.step) - clock.step
+        weight = 1 / min(clock.steps, constants.STEP_HORIZON)
         clock.step += weight * error
         clock.deviation += weight * (math.fabs(error) - clock.deviation)
 
@@ -111,5 +98,5 @@ def _learn_pace(clock: RowClock, wait: float) -> None:
     if clock.steps:
         clock.waits += 1
         clock.age = max(clock.age + wait, 0.0)
-        clock.pace += (wait - clock.pace) / min(clock.waits, _PACE_HORIZON)
-        clock.pace = max(clock.pace, clock.step / _PACE_HORIZON)
+        clock.pace += (wait - clock.pace) / min(clock.waits, constants.PACE_HORIZON)
+        clock.pace = max(clock.pace, clock.step / constants.PACE_HORIZON)

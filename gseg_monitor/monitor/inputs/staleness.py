@@ -2,21 +2,8 @@
 
 from gseg_monitor.compiled.decorators import inner_kernel
 from gseg_monitor.compiled.records import KernelRecord
+from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.inputs.clock import RowClock
-
-_IMPROBABLE = 1e-4
-_BENEFIT_OF_DOUBT = 2
-"""Repeats are stale if this stream would make a run two rows longer less often than that."""
-_LONGEST_SECONDS = 720
-_LONGEST_ROWS = 15
-"""Values that stay the same for longer are taken as real. The rows apply without times."""
-_LONGEST_COUNTER_SECONDS = 330
-"""Counters alone also stand still when traffic stops, so they are given only the five minutes for
-which Prometheus repeats a sample."""
-_SHARE_HORIZON = 500
-"""The rows over which the share of repeated rows is averaged."""
-_FEWEST_DISRUPTING = 3
-"""Fewer stale rows than this cannot mislead a scan."""
 
 
 class Staleness(KernelRecord):
@@ -35,16 +22,21 @@ def note_row(state: Staleness, clock: RowClock, repeated: bool, only_counters: b
     was_stale, earlier_repeats = state.stale, state.repeats
     state.repeats = state.repeats + 1 if repeated else 0
     if clock.steps:
-        longest = _LONGEST_COUNTER_SECONDS if only_counters else _LONGEST_SECONDS
+        longest = (
+            constants.LONGEST_COUNTER_SECONDS if only_counters else constants.LONGEST_STALE_SECONDS
+        )
         brief = state.repeats * clock.pace <= longest
     else:
-        brief = state.repeats <= _LONGEST_ROWS
+        brief = state.repeats <= constants.LONGEST_STALE_ROWS
     state.stale = (
         repeated
         and brief
-        and state.repeated_share ** (state.repeats + _BENEFIT_OF_DOUBT) < _IMPROBABLE
+        and state.repeated_share ** (state.repeats + constants.STALE_EXTRA_ROWS)
+        < constants.STALE_CHANCE
     )
-    state.resumed = was_stale and not state.stale and earlier_repeats >= _FEWEST_DISRUPTING
+    state.resumed = was_stale and not state.stale and earlier_repeats >= constants.FEWEST_STALE_ROWS
     if not (was_stale and state.stale):  # A stale run counts once, or it would excuse itself.
         state.rows += 1
-        state.repeated_share += (repeated - state.repeated_share) / min(state.rows, _SHARE_HORIZON)
+        state.repeated_share += (repeated - state.repeated_share) / min(
+            state.rows, constants.REPEATS_HORIZON
+        )

@@ -4,25 +4,20 @@ import math
 
 import numpy as np
 
+from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.detectors.scan.detector import Detector
 from gseg_monitor.monitor.detectors.scan.space import all_distances
-
-_TIE_EFFECT = 1.9
-"""The log of the factor by which false alarms rise when ties decide every edge. Random edges among
-equal rows hide a count's skewness, but its tail stays long. Measured on streams of 0s and 1s."""
-_TIE_SAMPLE_ROWS = 100
-"""The share of ties is estimated on the newest rows, and rounded so that it seldom changes."""
 
 
 def calibrate(detector: Detector) -> None:
     rows = detector.false_alarm_rows
-    detector.set_thresholds(rows * math.exp(_TIE_EFFECT * round(_tied_share(detector), 1)))
+    detector.set_thresholds(rows * math.exp(constants.TIE_EFFECT * round(_tied_share(detector), 1)))
 
 
 def _tied_share(detector: Detector) -> float:
     """From 0 to 1: how far the rows' neighbours are a random choice among rows equal to them."""
     now, window = detector.rows.count, detector.settings.window
-    rows = np.arange(max(detector.oldest, now - _TIE_SAMPLE_ROWS), now)
+    rows = np.arange(max(detector.oldest, now - constants.TIE_SAMPLE_ROWS), now)
     if len(rows) < 2 or detector.settings.graph != "knn":
         return 0.0
     equal = (all_distances(detector.window.space, rows % window) == 0).sum(axis=1) - 1

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from gseg_monitor.common.arrays import Flags, Floats
+from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.detectors.scan.detector import Detector
 from gseg_monitor.monitor.detectors.scan.false_alarms import calibrate
 from gseg_monitor.monitor.detectors.scan.forecast import (
@@ -20,35 +21,8 @@ from gseg_monitor.monitor.detectors.scan.forecast_fit import LEAST_SCALE, fitted
 from gseg_monitor.monitor.detectors.scan.space import whitening_of
 from gseg_monitor.monitor.inputs.statistics import medians, zero_filled
 
-_WAIT_AFTER_CHANGE = 0.25
-_LEAST_WAIT_AFTER_CHANGE = 30
-"""In windows, and in rows: enough of the new rows to fit on."""
-_ABSENT_AFTER = 0.25
-"""In windows. A longer gap in a feature cannot be filled from other rows, so it goes out of use."""
-_WAIT_WHILE_ABSENT = 0.5
-"""In windows. Frequent fits take an absent feature back into use soon after it returns."""
-_WAIT_WHEN_STABLE = 8
-"""A fit is normally kept for as many rows as it used, and a stable one this many times as long.
-That excludes rows with dates, whose daily cycle outdates a fit that was stable at night."""
-_STABLE_COEFFICIENTS = 0.15
-_STABLE_SCALES = 0.25
-"""A fit is stable if no coefficient moved by the first, and no inverse scale by this share."""
-_NOISY_RATIO = 2
-"""A stretch is left out of the fit if most features were this many times as noisy as now."""
-_FEWEST_CALM_ROWS = 100
-"""But not if that would leave fewer rows than this."""
-_FEWEST_REFERENCE_ROWS = 20
-"""The noise of a shorter stretch is too uncertain to compare others with."""
-_INDICATOR_INVERSE_SCALE = 1.5
-"""However rare a category's value is, a row that has it is not a large outlier."""
-_BREAK_LIFETIME, _BREAK_LIFETIME_WINDOWS = 4_100, 21
-"""In rows, and in windows: as long as any fit or noise scale looks back."""
 IDLE_MARGIN = 3
 """Beyond this margin on its thresholds, the window is fitted and scanned less often."""
-_LEAST_NOISE_SHARE = 0.3
-"""Of a feature's mean noise. An hour that happened to be still must not make every move huge."""
-_FORECAST_LAGS = 2
-"""So many rows after a step still carry it in their residuals."""
 
 
 @dataclass(slots=True)
@@ -73,14 +47,14 @@ class Fitter:
         detector, settings = self.detector, self.detector.settings
         if not settings.dependence or settings.metric in ("cosine", "hamming"):
             return np.zeros(detector.rows.width)
-        return _LEAST_NOISE_SHARE * detector.calendar.noise_of_cycles()
+        return constants.LEAST_NOISE_SHARE * detector.calendar.noise_of_cycles()
 
     def note_break(self, row: int) -> None:
         now, window = self.detector.rows.count, self.detector.settings.window
-        lifetime = max(_BREAK_LIFETIME, _BREAK_LIFETIME_WINDOWS * window)
+        lifetime = max(constants.BREAK_LIFETIME, constants.BREAK_LIFETIME_WINDOWS * window)
         remembered = (old for old in self.breaks if old > now - lifetime)
         self.breaks = [*remembered, max([row, *self.breaks])]
-        wait = max(int(_WAIT_AFTER_CHANGE * window), _LEAST_WAIT_AFTER_CHANGE)
+        wait = max(int(constants.REFIT_AFTER_CHANGE * window), constants.FEWEST_ROWS_AFTER_CHANGE)
         if not self.is_idle:
             self.due_at = min(self.due_at, now + wait)
 
@@ -94,7 +68,7 @@ class Fitter:
             terms = detector.window.forecast.terms
             level = medians(detector.without_hours(max(row, rows.oldest_kept), terms[LEAST_NOISE]))
             np.copyto(terms[CENTRE], level, where=~np.isnan(level))
-        detector.restart(min(row + _FORECAST_LAGS, rows.count))
+        detector.restart(min(row + constants.FORECAST_LAGS, rows.count))
 
     def refit(self) -> None:
         """Fit again, and rebuild the window so that all its rows are on the new scale."""
@@ -107,11 +81,11 @@ class Fitter:
         absent = self._absent_features()
         terms[INVERSE_SCALE, absent | self._away()], terms[LEAST_NOISE] = 0, least_noise
         if absent.any():
-            wait = int(_WAIT_WHILE_ABSENT * detector.settings.window)
+            wait = int(constants.REFIT_WHILE_ABSENT * detector.settings.window)
         elif rows.oldest_kept and (
             self.is_idle or (not rows.has_dates and _is_stable(terms, old_terms))
         ):
-            wait = _WAIT_WHEN_STABLE * len(sample)
+            wait = constants.REFIT_WHEN_STABLE * len(sample)
         else:
             wait = len(sample)
         self.due_at = rows.count + wait - rows.offset_within(wait // 2)
@@ -136,14 +110,14 @@ class Fitter:
         missing = np.isnan(rows.values(max(rows.count - window, rows.oldest_kept), rows.count))
         if not missing.any():
             return np.zeros(missing.shape[1], bool)
-        counts, gap = np.cumsum(missing, axis=0), int(_ABSENT_AFTER * window)
+        counts, gap = np.cumsum(missing, axis=0), int(constants.ABSENT_AFTER * window)
         return np.asarray((counts[gap:] - counts[:-gap] == gap).any(axis=0))
 
     def _terms(self, sample: Floats) -> Floats:
         rows, settings = self.detector.rows, self.detector.settings
         terms = fitted_terms(sample, settings.dependence and settings.metric != "hamming")
         inverse, indicators = terms[INVERSE_SCALE, rows.first_column :], rows.features.indicators
-        inverse[indicators] = np.minimum(inverse[indicators], _INDICATOR_INVERSE_SCALE)
+        inverse[indicators] = np.minimum(inverse[indicators], constants.INDICATOR_INVERSE_SCALE)
         if settings.metric == "cosine":  # Angles are meant in the user's units.
             terms[[CENTRE, LAG_1, LAG_2]] = 0
             inverse[:] = 1 / np.fmax.reduce(np.abs(sample), axis=None, initial=LEAST_SCALE)
@@ -154,8 +128,8 @@ class Fitter:
 def _is_stable(new: Floats, old: Floats) -> bool:
     moved = np.abs(new - old)
     return bool(
-        (moved[[LAG_1, LAG_2]] < _STABLE_COEFFICIENTS).all()
-        and (moved[INVERSE_SCALE] <= _STABLE_SCALES * old[INVERSE_SCALE]).all()
+        (moved[[LAG_1, LAG_2]] < constants.STABLE_COEFFICIENTS).all()
+        and (moved[INVERSE_SCALE] <= constants.STABLE_SCALES * old[INVERSE_SCALE]).all()
     )
 
 
@@ -177,12 +151,12 @@ def _calm_rows(sample: Floats, breaks: Sequence[int]) -> Floats:
 
     They would dominate the fit, and the calm rows' autocorrelation would stay in the residuals.
     """
-    starts = _stretch_starts(breaks, len(sample) - _FEWEST_REFERENCE_ROWS)
+    starts = _stretch_starts(breaks, len(sample) - constants.FEWEST_REFERENCE_ROWS)
     if len(starts) == 1:
         return sample
     steps, calm = np.abs(np.diff(sample, axis=0, prepend=sample[:1])), np.ones(len(sample), bool)
     latest = medians(steps[starts[-1] :])
     for start, stop in pairwise(starts):
-        noisier = (medians(steps[start:stop]) > _NOISY_RATIO * latest) & (latest > 0)
+        noisier = (medians(steps[start:stop]) > constants.NOISY_RATIO * latest) & (latest > 0)
         calm[start:stop] = 2 * noisier.sum() <= len(noisier)
-    return sample[calm] if calm.sum() >= _FEWEST_CALM_ROWS else sample
+    return sample[calm] if calm.sum() >= constants.FEWEST_FITTED_ROWS else sample

@@ -12,15 +12,12 @@ import numpy as np
 
 from gseg_monitor.common.arrays import Floats, Singles
 from gseg_monitor.compiled.decorators import inner_kernel, lean_kernel
+from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.expectation import days as calendar
 from gseg_monitor.monitor.inputs.statistics import zero_filled
 
 CENTRE, LAG_1, LAG_2, INVERSE_SCALE, LEAST_NOISE, TERMS = range(6)
 _LAST, _BEFORE_LAST, _ROWS_GATED = range(3)
-_GATE = 5.0
-"""A value this many standard deviations from its forecast is gated: later forecasts ignore it."""
-_MOST_ROWS_GATED = 12
-"""After so many gated rows the forecast follows the new level. The scan has seen it by then."""
 _LARGEST_RESIDUAL = 1e6
 """Keeps squared distances within float32."""
 
@@ -74,14 +71,14 @@ def fill_residuals(forecast: Forecast, values: Floats, residuals: Singles) -> bo
         value = values[feature] - terms[CENTRE, feature]
         residual = (value - expected) * terms[INVERSE_SCALE, feature]
         if math.isnan(value):
-            value, memory[_ROWS_GATED, feature] = expected, _MOST_ROWS_GATED
+            value, memory[_ROWS_GATED, feature] = expected, constants.MOST_ROWS_GATED
             residuals[feature] = np.nan if terms[INVERSE_SCALE, feature] else 0.0
             missing |= terms[INVERSE_SCALE, feature] != 0
         else:
             residuals[feature] = min(max(residual, -_LARGEST_RESIDUAL), _LARGEST_RESIDUAL)
-            if abs(residual) <= _GATE:
+            if abs(residual) <= constants.FORECAST_GATE:
                 memory[_ROWS_GATED, feature] = 0
-            elif memory[_ROWS_GATED, feature] < _MOST_ROWS_GATED:
+            elif memory[_ROWS_GATED, feature] < constants.MOST_ROWS_GATED:
                 value = expected
                 memory[_ROWS_GATED, feature] += 1
             else:
@@ -94,4 +91,4 @@ def start_from(forecast: Forecast, values: Floats) -> None:
     """Restart the forecast from these two rows. The row after them is not gated."""
     memory = forecast.memory
     memory[_BEFORE_LAST], memory[_LAST] = zero_filled(values - forecast.terms[CENTRE])
-    memory[_ROWS_GATED] = _MOST_ROWS_GATED
+    memory[_ROWS_GATED] = constants.MOST_ROWS_GATED

@@ -6,19 +6,11 @@ Inside this module a series is a row of the array, and missing cells are NaN or,
 import numpy as np
 
 from gseg_monitor.common.arrays import Floats
+from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.detectors.scan.forecast import CENTRE, INVERSE_SCALE, LAG_1, LAG_2, TERMS
 
-_WINSORISED_SHARE = 0.02
-"""This share of the values at each end is clipped, so that a few outliers do not set the scale."""
-_FEWEST_VALUES = 20
-"""Fewer give no usable scale."""
-_UNIT_ROOT = 14.0
-"""The 5% point of Dickey and Fuller's test, below which a series is taken for a random walk."""
-_STANDARD_ERRORS = 3
-"""A correlation closer to zero than this is set to zero, so independent rows get no forecast."""
-_LEAST_RELATIVE_SCALE = 1e-12
 LEAST_SCALE = 1e-30
-"""A constant has no scale. These two floors make any change in it, beyond rounding, huge."""
+"""Stands in for the scale of a constant at zero."""
 
 
 def fitted_terms(rows: Floats, dependence: bool) -> Floats:
@@ -36,15 +28,15 @@ def fitted_terms(rows: Floats, dependence: bool) -> Floats:
     errors -= terms[LAG_2, :, None] * values[:, :-2]
     errors[~present[:, 2:]] = np.nan
     scale = np.maximum(
-        _spread(errors), np.maximum(_LEAST_RELATIVE_SCALE * np.abs(centre), LEAST_SCALE)
+        _spread(errors), np.maximum(constants.LEAST_RELATIVE_SCALE * np.abs(centre), LEAST_SCALE)
     )
-    terms[INVERSE_SCALE] = np.where(counts >= _FEWEST_VALUES, 1 / scale, 0)
+    terms[INVERSE_SCALE] = np.where(counts >= constants.FEWEST_FORECAST_VALUES, 1 / scale, 0)
     return terms
 
 
 def _winsorised(series: Floats, counts: Floats) -> Floats:
     ordered, each = np.sort(series, axis=1), np.arange(len(series))
-    cut = np.ceil(_WINSORISED_SHARE * np.maximum(counts - 2, 0)).astype(int)
+    cut = np.ceil(constants.WINSORISED_SHARE * np.maximum(counts - 2, 0)).astype(int)
     low, high = ordered[each, cut], ordered[each, counts.astype(int) - 1 - cut]
     return np.clip(series, low[:, None], high[:, None])
 
@@ -75,7 +67,7 @@ def _coefficients(centred: Floats, counts: Floats) -> tuple[Floats, Floats]:
     later, earlier = centred[:, 1:], centred[:, :-1]
     first = _shrunk(_reflection(later, earlier), counts)
     # Estimates for a random walk fall short of 1, which would leave some of it in the residuals.
-    first = np.where((1 - first) * counts < _UNIT_ROOT, 1.0, first)
+    first = np.where((1 - first) * counts < constants.UNIT_ROOT, 1.0, first)
     forward, backward = later - first[:, None] * earlier, earlier - first[:, None] * later
     second = _shrunk(_reflection(forward[:, 1:], backward[:, :-1]), counts)
     return first * (1 - second), second
@@ -95,7 +87,7 @@ def _shrunk(correlations: Floats, counts: Floats) -> Floats:
 
 
 def _if_significant(estimates: Floats | float, variances: Floats) -> Floats:
-    return np.where(estimates**2 > _STANDARD_ERRORS**2 * variances, estimates, 0)
+    return np.where(estimates**2 > constants.CORRELATION_ERRORS**2 * variances, estimates, 0)
 
 
 def _dots(a: Floats, b: Floats) -> Floats:

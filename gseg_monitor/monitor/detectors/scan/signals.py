@@ -6,14 +6,10 @@ import numpy as np
 
 from gseg_monitor.common.arrays import Flags, Floats
 from gseg_monitor.compiled.decorators import lean_kernel
+from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.detectors.scan.detector import Detector
 from gseg_monitor.monitor.detectors.scan.sliding import is_due
 from gseg_monitor.monitor.inputs.statistics import medians
-
-_FLAT_CHANGING_SHARE = 0.2
-_FLAT_DIFFERING_SHARE = 0.1
-"""A window is nearly constant if at most the first share of its rows differ from the row before,
-and fewer than the second from the median row. One odd row counts twice in the first."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,12 +51,12 @@ def _is_flat(detector: Detector, start: int, stop: int) -> bool:
     rows, first, watched = detector.rows, min(detector.oldest, start), detector.in_use
     watched[: rows.first_column] = True
     values = rows.values(first, rows.count)
-    if _changing_rows(values, watched) > _FLAT_CHANGING_SHARE * (len(values) - 1):
+    if _changing_rows(values, watched) > constants.FLAT_CHANGING_SHARE * (len(values) - 1):
         return False
     values = values[:, watched]
     differing = np.count_nonzero(np.abs(values - medians(values)) > 0, axis=1) > 0
     return bool(
-        differing.mean() < _FLAT_DIFFERING_SHARE
+        differing.mean() < constants.FLAT_DIFFERING_SHARE
         and differing[start - first : stop - first].sum() <= 1
     )
 

@@ -11,6 +11,7 @@ from gseg_monitor.graphs.sliding_links import VACANT, Links, add_edges, drop_old
 from gseg_monitor.graphs.sliding_neighbours import Neighbours, add_neighbour_row
 from gseg_monitor.graphs.sliding_trees import SlidingTrees, add_row, drop_row, list_edges
 from gseg_monitor.graphs.ties import pair_priority
+from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.detectors.scan.forecast import Forecast, fill_residuals
 from gseg_monitor.monitor.detectors.scan.scanning import (
     Scanner,
@@ -27,15 +28,6 @@ FEWEST_ROWS = 16
 """A window that was cut back is scanned again once it holds this many rows."""
 ROWS_PER_LINK = 4
 """A window that is still filling has at most one neighbour, or pairing, for so many rows."""
-_INTERVAL_SCANS_PER_WINDOW = 4
-"""The interval scan is costly and looks for what is already over, so it runs seldom."""
-_SKEW_LIFETIME_WINDOWS = 3
-"""Skewness costs as much as some twenty rows and changes slowly, so a full window reuses it."""
-_SKEW_LIFETIME_DIVISOR = 4
-"""A window that is still filling measures it again each time it has grown by a quarter."""
-_NEAR_THRESHOLD = 0.3
-_NEAR_LIFETIME_DIVISOR = 10
-"""A score this near the threshold is checked with fresh skews, if a tenth of the rows are newer."""
 
 
 class WindowState(KernelRecord):
@@ -137,9 +129,9 @@ def scan(window: Window, rows: int, listening: bool) -> None:
     sums = low_moments(links, n)
     age = rows - state.skews_at
     if state.skews_size == length:
-        stale = age >= _SKEW_LIFETIME_WINDOWS * length
+        stale = age >= constants.SKEW_LIFETIME_WINDOWS * length
     else:
-        stale = age >= state.skews_size // _SKEW_LIFETIME_DIVISOR
+        stale = age >= state.skews_size // constants.SKEW_LIFETIME_DIVISOR
     stale = stale or not state.skews_valid
     while True:
         if stale:
@@ -149,12 +141,15 @@ def scan(window: Window, rows: int, listening: bool) -> None:
             set_inverse_limits(scanner, n, threshold)
             state.limits_size, state.limits_valid = n, True
         score, size = best_group(scanner, links, links.forward, sums, threshold, rows, n)
-        near = score > threshold - _NEAR_THRESHOLD and age >= n // _NEAR_LIFETIME_DIVISOR
+        near = (
+            score > threshold - constants.NEAR_THRESHOLD
+            and age >= n // constants.NEAR_LIFETIME_DIVISOR
+        )
         if stale or not (listening and (near or score >= threshold)):
             break
         stale = True
     state.change_score, state.change_start = score, rows - size
-    if rows - state.intervals_at >= length // _INTERVAL_SCANS_PER_WINDOW:
+    if rows - state.intervals_at >= length // constants.INTERVAL_SCANS_PER_WINDOW:
         # The last scan could not try the ends that had too few rows after them.
         first_stop, state.intervals_at = state.intervals_at - MIN_SIDE + 1, rows
         state.interval_score, state.interval_start, state.interval_stop = best_interval(

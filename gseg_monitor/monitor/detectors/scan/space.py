@@ -9,13 +9,10 @@ from gseg_monitor.common.arrays import Floats, Ints, ShortInts, Singles
 from gseg_monitor.compiled.decorators import inner_kernel, kernel
 from gseg_monitor.graphs.sliding_links import VACANT
 from gseg_monitor.graphs.ties import pair_priority
+from gseg_monitor.monitor import constants
 
 _SQUARES, _MANHATTAN, _HAMMING, _COSINE = range(4)
 _FORMULAS = {"manhattan": _MANHATTAN, "hamming": _HAMMING, "cosine": _COSINE}
-_FEWEST_DONORS = 20
-"""With fewer rows to copy a missing cell from, the copies would all be alike."""
-_WINSORISE_AT = 5
-"""In standard deviations. Keeps outliers from shaping the covariance."""
 
 
 class Space(NamedTuple):
@@ -48,7 +45,7 @@ def empty_space(window: int, features: int, metric: object, object_distances: Si
 
 def whitening_of(points: Singles) -> Floats:
     """A matrix that gives these points, one a column, about unit covariance."""
-    winsorised = np.clip(points.astype(np.float64), -_WINSORISE_AT, _WINSORISE_AT)
+    winsorised = np.clip(points.astype(np.float64), -constants.WINSORISE_AT, constants.WINSORISE_AT)
     covariance = np.atleast_2d(np.cov(winsorised))
     # With about as many features as rows the small eigenvalues are noise.
     ridge = min(len(points) / points.shape[1], 1.0) ** 2
@@ -100,7 +97,7 @@ def _impute_missing(space: Space, values: Floats, rows: Ints, row: int) -> None:
             key = np.int64(space.distance_bits[slot]) << 32 | pair_priority(0, row, rows[slot])
             if key < least:
                 least, residuals[feature] = key, space.points[feature, slot]
-        if donors < _FEWEST_DONORS:  # Use seeded uniform noise of unit variance instead.
+        if donors < constants.FEWEST_DONORS:  # Use seeded uniform noise of unit variance instead.
             residuals[feature] = (pair_priority(feature, row, row) / 2**32 - 0.5) * math.sqrt(12)
 
 
