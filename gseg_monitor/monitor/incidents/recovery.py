@@ -103,9 +103,9 @@ class ExcursionFollower:
         drift = max(scales[-1] - by_noise, 0) * math.sqrt(
             (now - excursion.start) / constants.DRIFT_ROWS
         )
-        drift *= not excursion.outlasted_warm_up
-        if excursion.fall and excursion.before > 0:  # A fraction of what it was is not back.
-            drift = min(drift, excursion.before / constants.GROWTH)
+        # What fell at once to a fraction of its level has not drifted back before it steps back.
+        has_collapsed = 0 <= constants.FAR_ABOVE * excursion.after < -excursion.step
+        drift *= not (excursion.outlasted_warm_up or has_collapsed)
         expected, steps = self._expectation.for_rows(first, now, place), np.empty(len(values))
         before = float(excursion.before), float(excursion.centre_before)
         excursion.latest = level_steps(values, expected, before, sizes, unit, drift, steps)

@@ -53,7 +53,8 @@ class Reviewer:
         self.tracker.add(new)
         if starts := [each.start for each in (*new, *again.values())]:
             self._memory.note_incident()
-            self._restart_scan(max(starts), signalled=bool(signal))
+            if signal or not self._leave_out_of_scan([*new, *again]):
+                self._restart_scan(max(starts), signalled=bool(signal))
         elif signal and now >= self._fitter.quiet_until:
             self._restart_scan(signal.stop or signal.start, signalled=True)
         looked_at = list(dict.fromkeys([*new, *again, *due]))
@@ -114,6 +115,8 @@ class Reviewer:
         if place < rows.first_column:  # The rows have to say in what way the objects changed.
             if rows.count - excursion.start < constants.SPANS[1] or own[0].test == "flatline":
                 return None
+            if own[0].side < 0 and any(each.name == ROWS for each in self.tracker.live):
+                return None  # Changed objects seem less odd as they become the recent ones.
             score = excursion.score
             signal = Signal(excursion.start, None, score.value, score.threshold, score.log_rate)
             excursion = self._diagnoser.of_rows(signal, 0)
@@ -309,7 +312,22 @@ class Reviewer:
 
     def note_away(self) -> None:
         """The scan leaves out the features that are known to be away, so as to see the others."""
-        self._fitter.away = {each.name for each in self.tracker.live if each.rise or each.fall}
+        # After a change has been accepted, the feature's new hours are not known for as long again.
+        since = self._rows.count - self.acceptor.rows_to_accept
+        lately = [
+            e for each in self.tracker.incidents for e in each.accepted if e.accept_at > since
+        ]
+        away = (*self.tracker.live, *lately)
+        self._fitter.away = {each.name for each in away if each.rise or each.fall}
+
+    def _leave_out_of_scan(self, found: list[Excursion]) -> bool:
+        """A restart for a change that nobody wants to hear of would hide those beside it."""
+        unwanted = all(each.withheld == "filtered" and (each.rise or each.fall) for each in found)
+        if not (unwanted and self._fitter.detector.has_begun):
+            return False
+        self.note_away()
+        self._fitter.refit()
+        return True
 
     def _restart_scan(self, row: int, *, signalled: bool = False) -> None:
         if self._fitter.is_idle and not signalled:

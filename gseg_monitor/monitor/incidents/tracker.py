@@ -174,7 +174,7 @@ class IncidentTracker:
         if not incident.live:
             past.end = self._rows.moment(min(max(e.end for e in told), self._rows.count - 1))
         for each in told:
-            rows = each.end - each.start if each in incident.recovered else math.inf
+            rows = float(each.end - each.start) if each in incident.recovered else math.inf
             for way, size in map(move_of, each.features):
                 past.moves[way] = max(size, past.moves.get(way, (0, 0))[0]), rows
             for way in past.moves:

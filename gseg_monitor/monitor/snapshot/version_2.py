@@ -55,7 +55,8 @@ def _memory(
     old: _Stored, inputs: _Stored, names: tuple[str, ...], read_page: PageReader
 ) -> _Stored:
     state, clock, values = old["state"], inputs["clock"], inputs["values"]
-    noise = zero_filled(medians(np.abs(np.diff(values, axis=0))))
+    steps = np.abs(np.diff(values, axis=0))
+    noise = zero_filled(np.nansum(steps, axis=0) / np.count_nonzero(steps >= 0, axis=0))
     days = []
     for page in map(read_page, old["day_pages"]):
         extremes = rearranged(page["cells"] + page["facts"][2:], _places(page, names), np.nan)
