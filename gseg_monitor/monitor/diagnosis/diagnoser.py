@@ -91,7 +91,10 @@ class Diagnoser:
         moves = medians(during.values) - medians(before.values)
         scales = by_side(measures.shifts.table[:, _span_of(len(during))], shift.SCALE, moves)
         scales = np.where(scales > 0, scales, 2 * measures.tracks["noise"])
-        return bool(np.linalg.norm(zero_filled(moves / scales)) < constants.SCAN_SHIFT_SCALES)
+        return bool(
+            np.linalg.norm(zero_filled(moves / scales), constants.NORM)
+            < constants.SCAN_SHIFT_SCALES
+        )
 
     def stretch(self, start: int, stop: int, daily: tuple[str, ...]) -> Stretch:
         stretch = self.rows.stretch(start, stop)

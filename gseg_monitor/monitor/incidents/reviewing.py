@@ -161,6 +161,10 @@ class Reviewer:
             ):
                 like = {2 + (move < 0): abs(move) / constants.GROWTH / constants.GROWTH}
                 clear.append(replace(found, rows=length + shift.KEPT, peaks=like))
+            elif (
+                feature.aspect == "spread" and feature.after > constants.FAR_ABOVE * feature.before
+            ):
+                clear.append(replace(found, rows=length + shift.KEPT))
             elif not clear:
                 break
         if clear:
@@ -289,6 +293,8 @@ class Reviewer:
         """Once it has alerted, it stays an alert. Only what is said of it next can be withheld."""
         if excursion.is_alert and excursion.size < constants.MUCH_WORSE * excursion.announced_size:
             return
+        if not excursion.announced_size and excursion.is_alert:  # Its day begins with this news.
+            excursion.accept_at = self._rows.count + self.acceptor.rows_to_accept
         features = excursion.features
         reasons = [withheld(excursion, each, given) for each in features or [_NO_FEATURE]]
         if excursion.is_alert:
@@ -305,6 +311,7 @@ class Reviewer:
                 excursion.rise, excursion.fall = (
                     min(each, excursion.size) for each in (excursion.rise, excursion.fall)
                 )
+            excursion.accept_at = self._rows.count + self.acceptor.rows_to_accept
             excursion.is_alert, excursion.withheld, excursion.annotation = True, None, None
             excursion.features = tuple(
                 f for f, no in zip(features, reasons, strict=False) if not no
