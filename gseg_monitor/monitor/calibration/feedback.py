@@ -47,6 +47,9 @@ def learn_from_real(
                 )
                 limits[cell] = min(limits[cell], like)
                 smallest[side, place] = min(smallest[side, place], like)
-        factor = max(constants.MISSED_FACTOR ** missed.sum(), constants.MOST_MISSED_FACTOR)
+        # A useless alert takes one step back, but never makes the stream less alert than at first.
+        useless = sum(each.incident in knowledge.incidents for each in knowledge.of_kind("useless"))
+        steps = max(missed.sum() - useless, 0)
+        factor = max(constants.MISSED_FACTOR**steps, constants.MOST_MISSED_FACTOR)
         measures.state.shift_threshold *= factor
     return np.where(np.isinf(smallest), 0, smallest)
