@@ -174,6 +174,8 @@ class ExcursionFollower:
             excursion.step = 0.0  # It was back already, so this is another step away.
             excursion.announced_size = 0.0 if excursion.swing else excursion.announced_size
             return
+        if again.step * excursion.step < 0 and abs(again.step) >= abs(excursion.step):
+            excursion.followed_to, excursion.calm = again.start, 0.0  # It was away until this step.
         excursion.step += again.step
         if abs(excursion.step) < min(excursion.scale * constants.GROWTH, again.size / 3):
             excursion.before = again.after
