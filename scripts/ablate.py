@@ -28,6 +28,7 @@ from gseg_monitor.monitor.calibration.memory import BlockMemory
 from gseg_monitor.monitor.diagnosis.diagnoser import Diagnoser
 from gseg_monitor.monitor.expectation.expectation import Expectation
 from gseg_monitor.monitor.incidents.acceptance import Acceptor
+from gseg_monitor.monitor.incidents.matching import Matcher
 from gseg_monitor.monitor.incidents.recovery import ExcursionFollower
 from gseg_monitor.monitor.incidents.reviewing import Reviewer
 from gseg_monitor.monitor.incidents.tracker import IncidentTracker
@@ -70,7 +71,7 @@ RULES: dict[str, Switch] = {
     "lasting-test": without_limit("lasting_limit"),
     "missing-test": without_limit("missing_limit"),
     "flatline-test": without_limit("run_limit"),
-    "scan": returning(Reviewer, "_take_signal", ([], {})),
+    "scan": returning(Matcher, "take_signal", ([], {})),
     "hours": setting(LONGEST_CALENDAR_STEP=0),
     "kinds-of-day": setting(DAYS_OF_A_KIND=NEVER),
     "burst-wait": without_limit("burst"),
@@ -100,9 +101,9 @@ RULES: dict[str, Switch] = {
     "bridged-gaps": setting(GAP_MARGIN=-NEVER),
     "faults-not-learnt": replacing(Expectation, "corrected", lambda _, sample: sample),
     "joining": setting(JOIN_ROWS=0),
-    "fault-on-a-fault": returning(Reviewer, "_is_another", False),
-    "told-by-the-scan": returning(Reviewer, "_is_told", False),
-    "way-back": returning(Reviewer, "_is_way_back", False),
+    "fault-on-a-fault": returning(Matcher, "_is_another", False),
+    "told-by-the-scan": returning(Matcher, "_is_told", False),
+    "way-back": returning(Matcher, "_is_way_back", False),
     "take-over": returning(Reviewer, "_take_over"),
     "noted-steps": returning(ExcursionFollower, "note_step"),
     "roll-back": returning(Acceptor, "rolled_back"),

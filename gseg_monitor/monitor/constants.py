@@ -140,6 +140,11 @@ COMPARED_ROWS = 60
 
 WAIT_ROWS, LONGEST_WAIT_SECONDS = 3, 300
 """A decision waits for a few rows, to tell a spike from a step, but not for long."""
+BRIEF_ROWS = 8
+"""A level is measured on so many rows, and a new excursion is looked at again after as many."""
+CLEAR_FACTOR, CLEAR_SHARE = 4, 0.125
+"""A spread that grows, or a level that falls, by this factor is past doubt. So is a fading of this
+share of an excursion's size, and steps below this share of its jitter are calm."""
 GROWTH = 1.5
 """A change is like another up to this many times its size. Beyond that it is judged anew."""
 MUCH_WORSE = 2.0
@@ -177,6 +182,8 @@ JOIN_ROWS = 20
 CALM_PER_ROW, BRIEF_CALM_ROWS, CALM_ROWS, FLAPPING_CALM_ROWS = 3, 10, 25, 40
 """A feature has recovered after three rows in its expected range for each that it was away, within
 these bounds. If it has just relapsed, it needs the last number."""
+SPARSE_UNIT = 1 / 30
+"""Of an excursion's size. In a sparse feature it stands in for the noise."""
 DRIFT_ROWS = 200
 """In so many rows a feature may drift by the scale of its longest shift, beyond that of noise."""
 NO_CONTRAST = 2.0

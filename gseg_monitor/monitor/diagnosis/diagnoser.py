@@ -121,7 +121,7 @@ class Diagnoser:
         rows, place, side, now = self.rows, found.place, found.side, self.rows.count
         track = self.memory.measures.tracks[place]
         first = max(now - found.rows, rows.oldest_kept + 2)
-        lead = max(first - max(found.rows, shift.KEPT), rows.oldest_kept)
+        lead = max(first - max(found.rows, constants.BRIEF_ROWS), rows.oldest_kept)
         earlier = rows.column(place, lead, first)
         level, deviation = median(earlier), mean_and_deviation(earlier)[1]
         margin = constants.NOISE_MARGIN * track.noise
@@ -130,11 +130,14 @@ class Diagnoser:
         )
         is_young = rows.has_dates and rows.ring.clock.age < 2 * constants.DAY_SECONDS
         is_step = found.size > 0 and not crept
-        if found.test == "shift" and is_young and len(earlier) > shift.KEPT:
-            half, latest = len(earlier) // 2, median(rows.column(place, now - shift.KEPT, now))
+        if found.test == "shift" and is_young and len(earlier) > constants.BRIEF_ROWS:
+            half, latest = (
+                len(earlier) // 2,
+                median(rows.column(place, now - constants.BRIEF_ROWS, now)),
+            )
             trend = (median(earlier[half:]) - median(earlier[:half])) / half
             if (
-                side * trend * (now - shift.KEPT / 2 - first + half)
+                side * trend * (now - constants.BRIEF_ROWS / 2 - first + half)
                 > side * (latest - level) * constants.TREND_SHARE
                 > 0
             ):
@@ -146,7 +149,7 @@ class Diagnoser:
         values = rows.column(place, lead, now)
         expected = self.expectation.for_rows(lead, now, place)
         moves = (values - (level if is_step else expected[days.MIDDLE]))[first - lead :]
-        mean, spread = mean_and_deviation(moves[-shift.KEPT :])
+        mean, spread = mean_and_deviation(moves[-constants.BRIEF_ROWS :])
         if found.test == "swing" and abs(mean) > 2 * spread:
             return None  # The level has moved, which the other tests tell.
         if found.test == "swing" or (is_step and is_jitter(moves, found.size, deviation)):
@@ -163,11 +166,13 @@ class Diagnoser:
         start, stop = start + first - lead, stop + first - lead
         changed, at = values[start:stop], stop - 1
         if is_step:
-            before = median(values[max(start - max(stop - start, shift.KEPT), 0) : start])
+            before = median(values[max(start - max(stop - start, constants.BRIEF_ROWS), 0) : start])
             centre_before = expected[days.DAILY, max(start - 1, 0)]
         else:
             before, centre_before = expected[days.MIDDLE, at], expected[days.DAILY, at]
-        after = mean_and_deviation(changed[-(shift.KEPT if is_step else constants.SPANS[1]) :])[0]
+        after = mean_and_deviation(
+            changed[-(constants.BRIEF_ROWS if is_step else constants.SPANS[1]) :]
+        )[0]
         was, moved = (deviation, mean_and_deviation(changed)[1]) if not side else (before, after)
         size = (moved - was) * (side or 1)
         low, centre, high = expected[: days.DAILY, at]

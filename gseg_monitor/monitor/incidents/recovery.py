@@ -83,7 +83,7 @@ class ExcursionFollower:
         steps = self._level_steps(excursion, place, first, values[1:])
         if excursion.swing:
             noise = self._memory.measures.tracks[place].noise
-            limit = max(math.sqrt(noise * excursion.swing), excursion.swing / shift.KEPT)
+            limit = max(math.sqrt(noise * excursion.swing), excursion.swing * constants.CLEAR_SHARE)
             steps = np.fmin(steps, np.clip(2 - 2 * np.abs(np.diff(values)) / limit, -2, 1))
         return steps
 
@@ -97,14 +97,14 @@ class ExcursionFollower:
         # A sparse feature has next to no noise, yet need not come back to the very same value.
         unit = max(
             track.noise,
-            max(sizes) * (1 / constants.FEWEST_ROWS if track.sparse else constants.SMALLEST_SHARE),
+            max(sizes) * (constants.SPARSE_UNIT if track.sparse else constants.SMALLEST_SHARE),
         )
         by_noise = 2 * constants.INDEPENDENT_SHARES[-1] * constants.LONG_SPAN_MARGIN * scales[0]
         drift = max(scales[-1] - by_noise, 0) * math.sqrt(
             (now - excursion.start) / constants.DRIFT_ROWS
         )
         # What fell at once to a fraction of its level has not drifted back before it steps back.
-        has_collapsed = 0 <= constants.FAR_ABOVE * excursion.after < -excursion.step
+        has_collapsed = 0 <= constants.CLEAR_FACTOR * excursion.after < -excursion.step
         drift *= not (excursion.outlasted_warm_up or has_collapsed)
         expected, steps = self._expectation.for_rows(first, now, place), np.empty(len(values))
         before = float(excursion.before), float(excursion.centre_before)
@@ -124,7 +124,7 @@ class ExcursionFollower:
         expected = self._expectation.for_rows(first, now, place)
         reference = excursion.reference(expected[days.DAILY])
         moves, level = rows.column(place, first, now) - reference, float(reference[-1])
-        latest, largest = moves[-2 * shift.KEPT :], max(excursion.rise, excursion.fall)
+        latest, largest = moves[-2 * constants.BRIEF_ROWS :], max(excursion.rise, excursion.fall)
         mean, spread = mean_and_deviation(latest)
         if spread > max(abs(mean), excursion.scale) and is_jitter(latest, largest, 0):
             if not excursion.swing:
@@ -142,7 +142,9 @@ class ExcursionFollower:
         quarter = max(len(moves) // 4, 1)
         earlier, later = median(moves[-2 * quarter : -quarter]), median(moves[-quarter:])
         noise = self._memory.measures.tracks[place].noise
-        excursion.is_shrinking = abs(earlier) - abs(later) > max(noise, abs(earlier) / shift.KEPT)
+        excursion.is_shrinking = abs(earlier) - abs(later) > max(
+            noise, abs(earlier) * constants.CLEAR_SHARE
+        )
         low, _, high = expected[: days.DAILY, -1]
         is_known = (excursion.rise if move > 0 else excursion.fall) > 0
         is_outside = max(low - level - move, level + move - high) > abs(move) / 4
