@@ -67,11 +67,16 @@ class Reader:
         return {(notice.query, notice.kind): str(notice) for notice in self.source.health.notices}
 
     @property
-    def alerts(self):
-        """The events that open an alert, at a setting that leaves no room for chance."""
+    def alerting_events(self):
+        """At a setting that leaves no room for chance."""
         streams = Streams("test", Settings(false_alarm_every=10**7))
         events = [event for batch in self.batches for event in streams.update(batch.tables)]
-        first = {event.incident: event for event in reversed(events) if event.is_alert}
+        return [event for event in events if event.is_alert]
+
+    @property
+    def alerts(self):
+        """The events that open an alert."""
+        first = {event.incident: event for event in reversed(self.alerting_events)}
         return sorted(first.values(), key=lambda event: event.detected_time)
 
     @property

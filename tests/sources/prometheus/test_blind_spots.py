@@ -55,9 +55,12 @@ def column(reader, name):
     ids=["readme", "alone", "share", "metric of its own", "stated"],
 )
 def test_the_first_errors_alert_within_a_few_steps(read, shop, queries):
-    alert = read(queries).alerts[0]
-    assert alert.features[0].name == "errors"
-    assert 0 <= seconds(alert.detected_time) - shop.errors[0] <= 10 * STEP
+    # In VictoriaMetrics the new series also lifts the sum of all requests, which may come first.
+    events = read(queries).alerting_events
+    alert = next(event for event in events if event.features[0].name == "errors")
+    assert alert.incident == events[0].incident
+    for event in (events[0], alert):
+        assert 0 <= seconds(event.detected_time) - shop.errors[0] <= 10 * STEP
 
 
 def test_absent_is_missing_for_a_level_a_mean_and_where_the_query_says_so(read, shop):
