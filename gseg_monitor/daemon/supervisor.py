@@ -10,7 +10,6 @@ from gseg_monitor import __version__
 from gseg_monitor.daemon.configuration.contexts import contexts_of
 from gseg_monitor.daemon.configuration.loading import load_config
 from gseg_monitor.daemon.configuration.sections import Config, MonitorOptions
-from gseg_monitor.daemon.health.log import ProblemLog
 from gseg_monitor.daemon.logs import configure_logging
 from gseg_monitor.daemon.processing.pipeline import Services
 from gseg_monitor.daemon.processing.restoring import restore_unchanged
@@ -40,7 +39,6 @@ class Supervisor:
     def __init__(self, config: Config, on_end: Callable[[], None]) -> None:
         self._on_end = on_end
         self._prune_at = self._review_at = 0.0
-        self._problem_log = ProblemLog()
         with ExitStack() as parts:
             store = parts.enter_context(closing(Store(config.state_dir)))
             dispatcher = parts.enter_context(closing(Dispatcher(store.outbox)))
@@ -77,8 +75,7 @@ class Supervisor:
             if self._server is not None:
                 self._server.protect(config.web, config.status_url)
         except InputError as error:
-            self._view.reload_refusal = str(error)
-            self._problem_log.forget("reload_refused")  # Each attempt gets its answer.
+            self._view.refuse_reload(str(error))
             self._review_problems()
             return
         configure_logging(config.log_level, config.log_format)
@@ -95,7 +92,7 @@ class Supervisor:
 
     def _review_problems(self) -> None:
         started = time.thread_time()
-        self._problem_log.update(self._view.status().problems)
+        self._view.status()  # It logs them.
         self._review_at = time.monotonic() + (time.thread_time() - started) / _REVIEWS_SHARE
 
     def _prune_when_due(self) -> None:

@@ -1,5 +1,6 @@
 """The running daemon as its metrics and HTTP server see it."""
 
+import threading
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from dataclasses import replace
 from gseg_monitor.common.event_words import is_silence
 from gseg_monitor.daemon.configuration.contexts import contexts_of
 from gseg_monitor.daemon.health.finder import ProblemFinder
+from gseg_monitor.daemon.health.log import ProblemLog
 from gseg_monitor.daemon.processing.pipeline import Services
 from gseg_monitor.daemon.processing.runner import Runner
 from gseg_monitor.daemon.processing.stream import Stream
@@ -34,19 +36,30 @@ class LiveView:
         self.reload_refusal: str | None = None
         self.stopping = False
         self.services = services
-        self._problems = ProblemFinder()
+        self._problems, self._problem_log = ProblemFinder(), ProblemLog()
+        self._reviewing = threading.Lock()
 
     def status(self) -> DaemonStatus:
-        status = DaemonStatus(
-            self.started_at,
-            self.reloaded_at,
-            self.reload_refusal,
-            self._store_status(),
-            [runner.status() for runner in self.runners],
-            self._sink_statuses(),
-            self.stopping,
-        )
-        return replace(status, problems=self._problems.find(status))
+        """Its problems are logged too, so the log has all that a page or a probe was told."""
+        with self._reviewing:
+            status = DaemonStatus(
+                self.started_at,
+                self.reloaded_at,
+                self.reload_refusal,
+                self._store_status(),
+                [runner.status() for runner in self.runners],
+                self._sink_statuses(),
+                self.stopping,
+            )
+            problems = self._problems.find(status)
+            self._problem_log.update(problems)
+        return replace(status, problems=problems)
+
+    def refuse_reload(self, why: str) -> None:
+        """Each attempt gets its answer in the log, even if that is the same again."""
+        with self._reviewing:
+            self.reload_refusal = why
+            self._problem_log.forget("reload_refused")
 
     @property
     def is_stuck(self) -> bool:
