@@ -28,7 +28,7 @@ class Reviewer:
         self._follower = ExcursionFollower(diagnoser)
         self.tracker = IncidentTracker(announcer, calibrator.knowledge)
         self.acceptor = Acceptor(calibrator, self.tracker)
-        self._matcher = Matcher(calibrator, diagnoser, self.tracker, self.acceptor, self._begin)
+        self._diagnoser = diagnoser
 
     def review(self, signal: Signal | None) -> list[Event]:
         """The events at the newest row."""
@@ -40,9 +40,12 @@ class Reviewer:
         given, found = self._circumstances(), []
         if is_due:
             found = take_detections(self._memory.measures, self._fitter.detector.false_alarm_rows)
-        new, again = self._matcher.take(found, given)
+        matcher = Matcher(
+            self._calibrator, self._diagnoser, self.tracker, self.acceptor, self._begin
+        )
+        new, again = matcher.take(found, given)
         if signal and not new and not again:
-            new, again = self._matcher.take_signal(signal, given)
+            new, again = matcher.take_signal(signal, given)
         self.tracker.add(new)
         if starts := [each.start for each in (*new, *again.values())]:
             self._memory.note_incident()
