@@ -24,15 +24,16 @@ from labelled_data import LabelledStream, Score, read_sets, total
 
 from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.calibration import thresholds
-from gseg_monitor.monitor.calibration.memory import BlockMemory
-from gseg_monitor.monitor.diagnosis.diagnoser import Diagnoser
+from gseg_monitor.monitor.calibration.calibrator import Calibrator
+from gseg_monitor.monitor.diagnosis import diagnoser
+from gseg_monitor.monitor.diagnosis.excursion import Excursion
+from gseg_monitor.monitor.expectation.calendar import Calendar
 from gseg_monitor.monitor.expectation.expectation import Expectation
+from gseg_monitor.monitor.incidents import matching, reviewing
 from gseg_monitor.monitor.incidents.acceptance import Acceptor
 from gseg_monitor.monitor.incidents.matching import Matcher
-from gseg_monitor.monitor.incidents.recovery import ExcursionFollower
 from gseg_monitor.monitor.incidents.reviewing import Reviewer
 from gseg_monitor.monitor.incidents.tracker import IncidentTracker
-from gseg_monitor.monitor.policy.examples import Examples
 
 Switch = Callable[[], AbstractContextManager[Any]]
 Sets = Mapping[str, Sequence[LabelledStream]]
@@ -70,48 +71,40 @@ RULES: dict[str, Switch] = {
     "excess-test": without_limit("excess_limit"),
     "lasting-test": without_limit("lasting_limit"),
     "missing-test": without_limit("missing_limit"),
-    "flatline-test": without_limit("run_limit"),
+    "flatline-test": without_limit("flatline_limit"),
     "scan": returning(Matcher, "take_signal", ([], {})),
-    "hours": setting(LONGEST_CALENDAR_STEP=0),
-    "kinds-of-day": setting(DAYS_OF_A_KIND=NEVER),
+    "hours": returning(Calibrator, "open_calendar"),
     "burst-wait": without_limit("burst"),
     "sparse-features": setting(SPARSE_SHARE=2),
-    "clipped-noise": setting(NOISE_SHARE=1),
-    "other-direction": setting(OTHER_DIRECTION=0),
     "short-past-margins": setting(SHORT_PAST_MARGINS=(0, 0, 0, 0)),
     "young-least-scales": setting(SETTLED_BLOCKS=0),
     "young-gross-margin": setting(YOUNG_ROWS=0),
     "long-span-margin": setting(LONG_SPAN_MARGIN=1),
     "prior-anchor": setting(PRIOR_ANCHOR=0),
-    "least-part": setting(LEAST_PART=1e-9),
+    "first-morning": returning(diagnoser, "_goes_on_as_before", False),
+    "movement-in-missing-test": returning(Calendar, "usual_movement", 0),
     "beside-the-scan": setting(BESIDE_THE_SCAN=1),
     "scan-calibration": setting(SCAN_SLOPE=0),
     "scan-waits-if-dependent": setting(DEPENDENT_ABOVE=NEVER),
     "forecast-margin": setting(FORECAST_MARGIN=1),
-    "scan-ignores-drift": returning(Diagnoser, "is_ordinary_shift", False),
+    "scan-ignores-drift": returning(matching, "is_ordinary_shift", False),
     "scan-leaves-out-faults": returning(Reviewer, "note_away"),
-    "wait-to-decide": setting(LONGEST_WAIT_SECONDS=0, WAIT_ROWS=0),
     "smallest-share": setting(SMALLEST_SHARE=1e-12),
-    "routine-features": returning(Examples, "of_feature", ()),
-    "routine-scans": returning(Examples, "of_scan", ()),
-    "routine-at-any-hour": setting(FEWEST_PRECEDENTS=NEVER),
+    "routine-features": returning(matching, "feature_precedents", ()),
+    "routine-scans": returning(matching, "scan_precedents", ()),
+    "routine-at-any-hour": setting(PRECEDENTS_PER_INTERVAL=NEVER),
     "routine-by-schedule": setting(SCHEDULES=()),
     "schedule-by-chance": setting(MOST_COVERED=NEVER),
-    "unscored-precedents": returning(BlockMemory, "admit_unscored_blocks"),
-    "bridged-gaps": setting(GAP_MARGIN=-NEVER),
     "faults-not-learnt": replacing(Expectation, "corrected", lambda _, sample: sample),
-    "joining": setting(JOIN_ROWS=0),
-    "fault-on-a-fault": returning(Matcher, "_is_another", False),
+    "fault-on-a-fault": returning(diagnoser, "_is_another_step", False),
     "told-by-the-scan": returning(Matcher, "_is_told", False),
     "way-back": returning(Matcher, "_is_way_back", False),
-    "take-over": returning(Reviewer, "_take_over"),
-    "noted-steps": returning(ExcursionFollower, "note_step"),
+    "take-over": returning(Excursion, "take_over"),
+    "noted-steps": returning(reviewing, "note_step"),
     "roll-back": returning(Acceptor, "rolled_back"),
-    "brief-calm": setting(CALM_PER_ROW=NEVER),
     "flapping-calm": setting(FLAPPING_CALM_ROWS=constants.CALM_ROWS),
     "slow-calm": setting(LONGEST_CALM_SECONDS=NEVER),
     "drift-allowance": setting(DRIFT_ROWS=math.inf),
-    "no-contrast": setting(NO_CONTRAST=-math.inf),
 }
 
 
@@ -127,11 +120,9 @@ def counting_deciders(counts: Counter[str]) -> Iterator[None]:
     """Count each incident under the test that found its first alert, history included."""
     announce = IncidentTracker._alert
 
-    def counted(tracker: IncidentTracker, incident: Any, told: Any, given: Any) -> Any:
-        was_alert = incident.is_alert
-        events = announce(tracker, incident, told, given)
-        counts[told[0].test] += bool(events) and not was_alert
-        return events
+    def counted(tracker: IncidentTracker, incident: Any, told: Any) -> Any:
+        counts[told[0].test] += not incident.is_alert
+        return announce(tracker, incident, told)
 
     with patch.object(IncidentTracker, "_alert", counted):
         yield

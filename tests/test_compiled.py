@@ -32,8 +32,8 @@ import resource
 resource.setrlimit(resource.RLIMIT_FSIZE, (2_000, 2_000))
 """
 INNER = """
-from gseg_monitor.compiled.decorators import inner_kernel
-@inner_kernel
+from gseg_monitor.compiled.decorators import lean_kernel
+@lean_kernel
 def inner(x):
     return x + {}
 """
@@ -76,7 +76,7 @@ def test_a_failed_write_does_not_bring_back_the_old_kernel(package):
     assert run(package) == ["compiling", "3"]
 
 
-def test_an_inner_kernel_can_be_called_from_python(package):
+def test_a_kernel_that_others_call_can_be_called_from_python(package):
     """Also when its cached form has no entry from Python, and is already loaded."""
     program = PROGRAM + "from gseg_monitor.inner import inner; print(inner(1), inner(x=0.5))"
     assert run(package, program) == ["compiling", "2", "2", "1.5"]

@@ -24,10 +24,10 @@ from gseg_monitor.daemon.configuration.sections import MonitorOptions
 from gseg_monitor.daemon.processing.source_types import describe_source, read_past
 from gseg_monitor.errors import InputError, suggestion
 from gseg_monitor.monitor.events import event_time
-from gseg_monitor.monitor.inputs.features import increments
 from gseg_monitor.sources.files.file_format import FileFormat
 from gseg_monitor.sources.prometheus.options import PrometheusOptions
 from gseg_monitor.tables.columns import Columns
+from gseg_monitor.tables.counters import increments
 from gseg_monitor.tables.roles.names import fold
 from gseg_monitor.tables.table import Key, Table, concatenate
 

@@ -10,13 +10,13 @@ from gseg_monitor.cli.report_file import require_writable, write_report
 from gseg_monitor.common.arrays import Floats
 from gseg_monitor.errors import InputError
 from gseg_monitor.monitor.events import Time, event_time
-from gseg_monitor.monitor.inputs.features import increments
 from gseg_monitor.report.content import Report
 from gseg_monitor.report.envelope import Envelope
 from gseg_monitor.report.findings import Finding
 from gseg_monitor.report.series import draw_all, draw_scores
 from gseg_monitor.report.wording import scope
 from gseg_monitor.sources.files.graph_files import read_matrix
+from gseg_monitor.tables.counters import increments
 from gseg_monitor.tables.rows import gather
 from gseg_monitor.tables.table import Key, Table
 

@@ -14,10 +14,10 @@ import numpy as np
 from scipy.special import stdtr
 
 from gseg_monitor.common.arrays import Flags, Floats, Ints
+from gseg_monitor.common.numbers import told_apart
 from gseg_monitor.comparison.columns import leading, matrices, moved, notable
 from gseg_monitor.comparison.results import ALPHA, Comparison, K, discoveries
 from gseg_monitor.comparison.two_sample import FEWEST_AFTER, FEWEST_BEFORE, ROWS_BEFORE, departure
-from gseg_monitor.monitor.diagnosis.summary import told_apart
 from gseg_monitor.monitor.events import Feature
 from gseg_monitor.tables.table import Table
 

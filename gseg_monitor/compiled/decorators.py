@@ -32,10 +32,6 @@ def lean_kernel(function: _Function) -> _Function:
     return _compile(function, counts_references=False)
 
 
-inner_kernel = lean_kernel
-"""A lean kernel that is meant to be called by other kernels. A call from Python works too."""
-
-
 def _compile(function: _Function, **options: bool) -> _Function:
     return cast(_Function, compile_lazily(function, KernelCache(function), **options))
 

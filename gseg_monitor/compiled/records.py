@@ -1,6 +1,17 @@
 """Groups of numbers that a kernel can change in place, and that a type checker understands."""
 
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar, get_type_hints, overload
+from collections.abc import Sequence
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    ClassVar,
+    Protocol,
+    Self,
+    TypeVar,
+    cast,
+    get_type_hints,
+    overload,
+)
 
 import numpy as np
 
@@ -54,9 +65,9 @@ class KernelRecord(_Struct):
         records: Any = np.zeros(length, cls._layout)
         return records  # type: ignore[no-any-return]
 
-    def clear(self) -> None:
-        for name in self.field_types:
-            setattr(self, name, 0)
+    def integers(self) -> Sequence[int]:
+        """A live view of a record of integers, in order. It is read several times as fast."""
+        return np.frombuffer(cast(Any, self).base, np.int64).data
 
 
 def _field(name: str, kind: type) -> property:

@@ -12,7 +12,7 @@ from zlib import crc32
 import numpy as np
 
 from gseg_monitor.common.arrays import Floats, Ints
-from gseg_monitor.compiled.decorators import inner_kernel, kernel
+from gseg_monitor.compiled.decorators import kernel, lean_kernel
 from gseg_monitor.errors import InputError
 from gseg_monitor.graphs.metrics import NETWORK_METRICS
 from gseg_monitor.graphs.points import Points
@@ -133,7 +133,7 @@ def _hash_table(terms: Ints, weights: Floats) -> tuple[Ints, Floats]:
     return cell_terms, cell_weights
 
 
-@inner_kernel
+@lean_kernel
 def _find(cell_terms: Ints, term: int) -> int:
     """The cell that holds `term`, or else an empty one."""
     cell = term & len(cell_terms) - 1
@@ -143,7 +143,7 @@ def _find(cell_terms: Ints, term: int) -> int:
     return cell
 
 
-@inner_kernel
+@lean_kernel
 def _overlap(a: float, b: float, formula: int) -> float:
     """What a term with these weights adds to the similarity of two bags. `b` is above 0."""
     if formula == _MANHATTAN:
@@ -153,7 +153,7 @@ def _overlap(a: float, b: float, formula: int) -> float:
     return a * b
 
 
-@inner_kernel
+@lean_kernel
 def _distance(own: float, other: float, shared: float, formula: int) -> float:
     """The distance, from each bag's overlap with itself and the overlap between the two."""
     apart = max(own + other - 2 * shared, 0.0)

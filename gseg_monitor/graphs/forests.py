@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gseg_monitor.common.arrays import Ints
-from gseg_monitor.compiled.decorators import inner_kernel
+from gseg_monitor.compiled.decorators import lean_kernel
 
 Nodes = NDArray[np.uint16]  # unsigned, which spares every look-up a test for a negative index
 
@@ -17,7 +17,7 @@ NO_EDGE = np.iinfo(np.int64).max
 PARENT, CHILD, NEXT, PREVIOUS = range(4)
 
 
-@inner_kernel
+@lean_kernel
 def reattach(links: Nodes, weights: Ints, top: int, node: int, parent: int, key: int) -> None:
     """Cut off the subtree of `top`, make `node` its root, and attach that to `parent`."""
     while True:
@@ -29,7 +29,7 @@ def reattach(links: Nodes, weights: Ints, top: int, node: int, parent: int, key:
         node, parent, key = old_parent, node, old_key
 
 
-@inner_kernel
+@lean_kernel
 def _move(links: Nodes, node: int, parent: int) -> None:
     """Move `node` from its parent's list of children to that of `parent`. A root is in none."""
     none = len(links) - 1
@@ -42,7 +42,7 @@ def _move(links: Nodes, node: int, parent: int) -> None:
     links[parent, CHILD] = links[after, PREVIOUS] = node
 
 
-@inner_kernel
+@lean_kernel
 def list_subtree(links: Nodes, top: int, nodes: Nodes) -> int:
     """Put `top` and all below it into `nodes`, each after its parent, and count them."""
     none = len(links) - 1
@@ -59,7 +59,7 @@ def list_subtree(links: Nodes, top: int, nodes: Nodes) -> int:
     return count
 
 
-@inner_kernel
+@lean_kernel
 def heaviest_on_path(
     links: Nodes, weights: Ints, a: int, b: int, path: Nodes, steps: Nodes
 ) -> tuple[int, bool]:

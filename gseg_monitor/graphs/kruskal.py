@@ -3,7 +3,7 @@
 import numpy as np
 
 from gseg_monitor.common.arrays import Ints, ShortInts
-from gseg_monitor.compiled.decorators import inner_kernel, kernel
+from gseg_monitor.compiled.decorators import kernel, lean_kernel
 
 ROW_BITS = 16
 ROW_MASK = (1 << ROW_BITS) - 1
@@ -59,7 +59,7 @@ def kruskal(pairs: Ints, order: Ints, k: int, places: ShortInts, gaps: ShortInts
     return taken
 
 
-@inner_kernel
+@lean_kernel
 def _first_apart(heads: ShortInts, a: int, b: int) -> int:
     """The first forest that does not connect two rows. Then no later one does."""
     low, high = 0, len(heads) - 1

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gseg_monitor.common.arrays import Ints, ShortInts
-from gseg_monitor.compiled.decorators import inner_kernel, lean_kernel
+from gseg_monitor.compiled.decorators import lean_kernel
 
 VACANT = -1
 
@@ -36,7 +36,7 @@ def empty_links(window: int) -> Links:
     )
 
 
-@inner_kernel
+@lean_kernel
 def in_order(links: Links, one: int | np.uintp, other: int) -> tuple[np.uintp, np.uintp]:
     """The slot of the later row, and that of the earlier."""
     a, b = np.uintp(one), np.uintp(other)  # spares the test for a negative index
@@ -45,7 +45,7 @@ def in_order(links: Links, one: int | np.uintp, other: int) -> tuple[np.uintp, n
     return a ^ swap, b ^ swap
 
 
-@inner_kernel
+@lean_kernel
 def add_weight(links: Links, later: np.uintp, earlier: np.uintp, amount: int) -> None:
     weight = np.int64(links.weights[later, earlier])
     links.weights[later, earlier] = weight + amount
@@ -55,7 +55,7 @@ def add_weight(links: Links, later: np.uintp, earlier: np.uintp, amount: int) ->
     links.forward[earlier] += amount
 
 
-@inner_kernel
+@lean_kernel
 def count_newest(links: Links, slot: int) -> None:
     """Count the edges that were written straight into the newest row's `weights`."""
     weights, degrees, forward = links.weights[slot], links.degrees, links.forward
@@ -70,7 +70,7 @@ def count_newest(links: Links, slot: int) -> None:
     links.squares[0] += squares
 
 
-@inner_kernel
+@lean_kernel
 def drop_oldest(links: Links, slot: int) -> None:
     weights, degrees = links.weights, links.degrees
     squares = np.int32(0)

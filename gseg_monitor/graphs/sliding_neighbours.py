@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gseg_monitor.common.arrays import Ints, ShortInts
-from gseg_monitor.compiled.decorators import inner_kernel
+from gseg_monitor.compiled.decorators import lean_kernel
 from gseg_monitor.graphs.sliding_links import VACANT, Links, add_weight, count_newest, in_order
 from gseg_monitor.graphs.ties import pair_priorities, pair_priority
 
@@ -76,7 +76,7 @@ def _codes_and_slots(window: int, seed: int) -> tuple[ShortInts, ShortInts]:
     return codes[:window].astype(np.int32), np.argsort(codes).astype(np.int32)
 
 
-@inner_kernel
+@lean_kernel
 def add_neighbour_row(
     graph: Neighbours, links: Links, slot: int, distance_bits: ShortInts, k: int, seed: int
 ) -> None:
@@ -110,7 +110,7 @@ def add_neighbour_row(
     _repair(graph, links, k)
 
 
-@inner_kernel
+@lean_kernel
 def _draw_order(graph: Neighbours, slot: int, draw: int) -> None:
     """Give the row its own order among ties: an invertible linear map of the slots' codes."""
     mask = len(graph.slots) - 1
@@ -122,7 +122,7 @@ def _draw_order(graph: Neighbours, slot: int, draw: int) -> None:
     graph.offsets[slot] = draw >> 16 & mask
 
 
-@inner_kernel
+@lean_kernel
 def _reach_of(keys: ShortInts, k: int) -> int:
     """A number that exactly `k` of the keys do not exceed."""
     if k == 0:
@@ -142,7 +142,7 @@ def _reach_of(keys: ShortInts, k: int) -> int:
             high = int(middle)
 
 
-@inner_kernel
+@lean_kernel
 def _repair(graph: Neighbours, links: Links, k: int) -> None:
     """Bring every row back to `k` neighbours.
 
@@ -175,7 +175,7 @@ def _repair(graph: Neighbours, links: Links, k: int) -> None:
         waiting = _list_unsettled(graph, links, k) if unsettled else 0
 
 
-@inner_kernel
+@lean_kernel
 def _list_unsettled(graph: Neighbours, links: Links, k: int) -> int:
     """Put the rows that lack `k` neighbours in `pending`, and return their number."""
     counts, flags, pending = graph.counts, graph.flags, graph.pending
@@ -190,7 +190,7 @@ def _list_unsettled(graph: Neighbours, links: Links, k: int) -> int:
     return waiting
 
 
-@inner_kernel
+@lean_kernel
 def _next_key(keys: ShortInts, start: np.int32, direction: np.int32) -> int:
     """The nearest key at or above `start`, or at or below it if `direction` is `_DOWNWARDS`.
 

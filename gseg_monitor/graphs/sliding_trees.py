@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gseg_monitor.common.arrays import Flags, Ints, ShortInts
-from gseg_monitor.compiled.decorators import inner_kernel, kernel
+from gseg_monitor.compiled.decorators import kernel, lean_kernel
 from gseg_monitor.graphs.forests import (
     CHILD,
     NEXT,
@@ -88,7 +88,7 @@ def add_row(trees: SlidingTrees, keys: Ints, slot: int) -> None:
                 _insert(trees, slot, other, waiting[other])
 
 
-@inner_kernel
+@lean_kernel
 def _lightest(keys: Ints) -> int:
     least = NO_EDGE
     for slot in range(len(keys)):
@@ -99,7 +99,7 @@ def _lightest(keys: Ints) -> int:
     return slot
 
 
-@inner_kernel
+@lean_kernel
 def _insert(trees: SlidingTrees, a: int, b: int, key: int) -> None:
     linked = trees.linked
     linked[a, b] = linked[b, a] = True
@@ -115,7 +115,7 @@ def _insert(trees: SlidingTrees, a: int, b: int, key: int) -> None:
     linked[a, b] = linked[b, a] = False
 
 
-@inner_kernel
+@lean_kernel
 def _fill_limits(links: Nodes, weights: Ints, slot: int, nodes: Nodes, limits: Ints) -> None:
     """The heaviest key on the path from `slot` to each node. Makes `slot` the root."""
     none = len(links) - 1
@@ -149,7 +149,7 @@ def drop_row(trees: SlidingTrees, keys: Ints, slot: int) -> None:
             reattach(links, weights, slot, slot, window, NO_EDGE)
 
 
-@inner_kernel
+@lean_kernel
 def _replace(trees: SlidingTrees, keys: Ints, first_layer: int, top: int) -> None:
     """Remove the edge above `top`, and reconnect its subtree by the lightest edge available."""
     window, last_layer = len(trees.vacant), len(trees.links) - 1
@@ -173,7 +173,7 @@ def _replace(trees: SlidingTrees, keys: Ints, first_layer: int, top: int) -> Non
             trees.linked[a, b] = trees.linked[b, a] = True
 
 
-@inner_kernel
+@lean_kernel
 def _mark_smaller_side(trees: SlidingTrees, links: Nodes, top: int) -> tuple[int, bool]:
     """List and mask the subtree of `top`, or all other rows if they are fewer.
 
@@ -195,7 +195,7 @@ def _mark_smaller_side(trees: SlidingTrees, links: Nodes, top: int) -> tuple[int
     return count, True
 
 
-@inner_kernel
+@lean_kernel
 def _tree_crossing(links: Nodes, weights: Ints, side: Nodes, hidden: Ints) -> tuple[int, int, int]:
     """The lightest edge of a forest from `side` to a node that is not hidden."""
     none = len(links) - 1
@@ -212,7 +212,7 @@ def _tree_crossing(links: Nodes, weights: Ints, side: Nodes, hidden: Ints) -> tu
     return a, b, least
 
 
-@inner_kernel
+@lean_kernel
 def _unused_crossing(keys: Ints, linked: Flags, side: Nodes, hidden: Ints) -> tuple[int, int, int]:
     """The lightest edge that no layer has, from `side` to a node that is not hidden."""
     a, b, least = 0, 0, NO_EDGE

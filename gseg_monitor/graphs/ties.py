@@ -11,6 +11,9 @@ import numpy as np
 from gseg_monitor.common.arrays import Floats, Ints
 from gseg_monitor.compiled.decorators import kernel
 
+PRIORITY_BITS = 32
+"""A key that orders pairs has the distance above so many bits, and the priority in them."""
+
 
 def seed_for_rows(seed: int, distances_from_first: Floats) -> int:
     """`seed`, mixed with the data set in a way that does not depend on its form or units.

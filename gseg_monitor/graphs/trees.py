@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gseg_monitor.common.arrays import Floats, Ints, ShortInts
-from gseg_monitor.compiled.decorators import inner_kernel, kernel
+from gseg_monitor.compiled.decorators import kernel, lean_kernel
 from gseg_monitor.graphs.kruskal import ROW_BITS, ROW_MASK, kruskal
 from gseg_monitor.graphs.points import Points
 from gseg_monitor.graphs.ties import pair_priorities, pair_priority
@@ -126,7 +126,7 @@ def _filter_pairs(
     return count
 
 
-@inner_kernel
+@lean_kernel
 def _passes(edge_filter: _EdgeFilter, a: int, b: int, distance: float, seed: int) -> bool:
     low, high = (
         min(edge_filter.places[a], edge_filter.places[b]),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gseg_monitor.common.arrays import Floats, Ints
-from gseg_monitor.compiled.decorators import inner_kernel, kernel
+from gseg_monitor.compiled.decorators import kernel, lean_kernel
 from gseg_monitor.errors import InputError
 from gseg_monitor.graphs.points import Points
 
@@ -91,7 +91,7 @@ def _sum_differences(columns: Floats, formula: int, start: int, block: Floats) -
                     _add_differences(line[start + row], line[start + left :], formula, sums)
 
 
-@inner_kernel
+@lean_kernel
 def _add_differences(own: float, others: Floats, formula: int, sums: Floats) -> None:
     if formula == _MANHATTAN:
         for j in range(len(sums)):

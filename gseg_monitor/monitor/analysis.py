@@ -9,7 +9,6 @@ from gseg_monitor.monitor import loop
 from gseg_monitor.monitor.calibration.calibrator import Calibrator
 from gseg_monitor.monitor.calibration.thresholds import calibrate_scan
 from gseg_monitor.monitor.detectors.measuring import measure_row
-from gseg_monitor.monitor.detectors.scan.false_alarms import calibrate
 from gseg_monitor.monitor.detectors.scan.signals import Signal, current_signal
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.monitor.incidents.announcing import Announcer
@@ -17,6 +16,9 @@ from gseg_monitor.monitor.incidents.reviewing import Reviewer
 from gseg_monitor.monitor.inputs.layout import NEW
 from gseg_monitor.monitor.policy.knowledge import Knowledge
 from gseg_monitor.monitor.settings import Settings
+
+quietly = np.errstate(all="ignore")
+"""Any magnitude may overflow, and is then ignored."""
 
 
 class Analysis:
@@ -26,11 +28,11 @@ class Analysis:
         self.detector, self.fitter = self.calibrator.detector, self.calibrator.fitter
         self.memory, self.expectation = self.calibrator.memory, self.calibrator.expectation
         self.reviewer = Reviewer(self.calibrator, announcer)
-        self.control = loop.LoopControl.create()
         self.alert_level = math.nan
         """At the newest row."""
         self.calibrator.rearrange(np.full(self.rows.width, NEW))
 
+    @quietly
     def recall(self) -> None:
         """Fill an empty memory from the rows that are kept."""
         rows, state, calibrator = self.rows, self.memory.state, self.calibrator
@@ -47,29 +49,24 @@ class Analysis:
             calibrator.turn_pages()
             row += 1
         clock.now, clock.age, state.pending = now, age, False
-        with np.errstate(all="ignore"):
-            calibrator.refit()
-            if rows.count >= self.fitter.due_at:
-                self.refit_scan()
+        calibrator.refit()
+        if rows.count >= self.fitter.due_at:
+            self.refit_scan()
         self.steer()
 
+    @quietly
     def recalibrate(self) -> None:
         """After a change in the false-alarm interval."""
-        with np.errstate(all="ignore"):
-            if self.detector.has_begun:
-                calibrate(self.detector)
-            self.calibrator.refit()
+        if self.detector.has_begun:
+            self.detector.set_thresholds()
+        self.calibrator.refit()
         self.steer()
 
     def steer(self) -> None:
         """Tell the loop when to stop next."""
-        checks = [
-            each.check_at for incident in self.reviewer.tracker.incidents for each in incident.live
-        ]
-        news = [0] * self.knowledge.is_news
-        self.control.review_at = min(self.fitter.due_at, self.calibrator.due_at, *checks, *news)
-        self.control.scans_seldom = self.fitter.is_idle
-        self._loop = self._loop_state()
+        checks = [each.check_at for each in self.reviewer.tracker.live]
+        due_at = min(self.fitter.due_at, self.calibrator.due_at, *checks)
+        self.memory.state.review_at = 0 if self.knowledge.is_news else due_at
 
     def rearrange(self, places: Ints) -> None:
         """Follow the features to their new places in the rows."""
@@ -83,16 +80,13 @@ class Analysis:
         """Take rows until they end or a feature is retired, and return how many were taken."""
         detector, done = self.detector, 0
         while done < len(values):
-            done, needs_review, needs_graph = loop.advance(
-                self._loop, detector.neighbours, detector.trees, values, times, outputs, done
-            )
+            state = self._loop_state(), detector.neighbours, detector.trees
+            done, needs_review, needs_graph = loop.advance(*state, values, times, outputs, done)
             if needs_graph:
                 detector.pair_rows()
                 loop.scan_row(self._loop_state(), outputs[done - 1])
             if needs_review:
-                with np.errstate(all="ignore"):  # Any magnitude may overflow, and is then ignored.
-                    found = self._review()
-                events += found
+                events += (found := self._review())
                 for event in found:
                     if event.is_alert and (event.kind == "change" or event.opens_incident):
                         outputs[done - 1, loop.ALERT_LEVEL] = max(event.score / event.threshold, 1)
@@ -101,6 +95,7 @@ class Analysis:
         self.alert_level = float(outputs[done - 1, loop.ALERT_LEVEL])
         return done
 
+    @quietly
     def _review(self) -> list[Event]:
         ring, now, calibrator = self.rows.ring, self.rows.count, self.calibrator
         if ring.clock.after_gap:
@@ -131,24 +126,18 @@ class Analysis:
         if self.fitter.misses_a_feature():  # The signal may show no more than its absence.
             self.fitter.due_at = self.rows.count
             return None
-        calibrate_scan(self.detector, self.calibrator.learnt_blocks().facts)
+        calibrate_scan(self.detector, self.calibrator.blocks().facts)
         return current_signal(self.detector)
 
     def refit_scan(self) -> None:
         if not self.detector.has_begun:
             self.detector.end_warm_up()
         self.reviewer.note_away()
-        with np.errstate(all="ignore"):
-            self.fitter.refit()
-        calibrate_scan(self.detector, self.calibrator.learnt_blocks().facts)
+        self.fitter.refit()
+        calibrate_scan(self.detector, self.calibrator.blocks().facts)
         self.rows.retire_absent_features(self.detector.settings.window)
 
     def _loop_state(self) -> loop.LoopState:
-        return loop.LoopState(
-            self.control,
-            self.rows.ring,
-            self.detector.window,
-            self.memory.measures,
-            self.expectation.calendar.days,
-            np.empty((1, self.rows.width)),
-        )
+        window, days = self.detector.window, self.expectation.calendar.days
+        adjusted = np.empty((1, self.rows.width))
+        return loop.LoopState(self.rows.ring, window, self.memory.measures, days, adjusted)

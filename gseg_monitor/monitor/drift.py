@@ -4,8 +4,10 @@ from typing import Any
 
 from river.base import DriftDetector
 
+from gseg_monitor.monitor.constants import FALSE_ALARM_ROWS
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.monitor.monitor import Monitor
+from gseg_monitor.monitor.settings import DEFAULT_WINDOW
 
 
 class GraphDrift(DriftDetector):
@@ -21,8 +23,8 @@ class GraphDrift(DriftDetector):
 
     def __init__(
         self,
-        window: int = 200,
-        false_alarm_every: int = 10_000,
+        window: int = DEFAULT_WINDOW,
+        false_alarm_every: int = FALSE_ALARM_ROWS,
         min_change: float = 0.0,
         dependence: bool = True,
         routine: bool = True,

@@ -29,6 +29,8 @@ Reason = Literal[
     "accepted",
 ]
 SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
+MAX_FEATURES = 10
+"""An event names at most this many, and as many examples."""
 
 Time = str | int | float
 """ISO 8601 in UTC, or the time column's own number when it holds no dates."""

@@ -10,9 +10,10 @@ import numpy as np
 
 from gseg_monitor.common.arrays import Floats
 from gseg_monitor.compiled.decorators import lean_kernel
-from gseg_monitor.compiled.records import KernelRecord
 from gseg_monitor.graphs.sliding_neighbours import Neighbours
-from gseg_monitor.monitor.detectors.measuring import SCAN_SCORE, Measures, mark_notable, measure_row
+from gseg_monitor.monitor.constants import IDLE_HOPS, IDLE_MARGIN
+from gseg_monitor.monitor.detectors.block import SCAN_SCORE, mark_notable
+from gseg_monitor.monitor.detectors.measuring import Measures, measure_row
 from gseg_monitor.monitor.detectors.scan.forecast import LEAST_NOISE, remove_hours
 from gseg_monitor.monitor.detectors.scan.sliding import Trees, Window, is_due, scan, slide
 from gseg_monitor.monitor.expectation.days import Days
@@ -22,32 +23,15 @@ SCORE, THRESHOLD, ALERT_LEVEL, OUTPUTS = range(4)
 """What the loop writes for each row."""
 _UNDECIDED = 0.99
 """The highest alert level of a row that has raised no alert."""
-_IDLE_HOPS = 4
-
-
-class LoopControl(KernelRecord):
-    review_at: int
-    """The loop stops for a review at this many rows, in any case."""
-    scans_seldom: bool
-    """Whether a signal is so unlikely that the window is scanned only at every fourth hop."""
 
 
 class LoopState(NamedTuple):
-    control: LoopControl
     ring: RowRing
     window: Window
     measures: Measures
     days: Days
     adjusted: Floats
     """Room for one row without its daily cycles."""
-
-
-class LoopResult(NamedTuple):
-    done: int
-    """How many of the given rows have now been taken."""
-    needs_review: bool
-    needs_graph: bool
-    """A scan is due on a graph that the caller builds. It is to do so, and call `scan_row`."""
 
 
 @lean_kernel
@@ -59,8 +43,12 @@ def advance(
     times: Floats,
     outputs: Floats,
     done: int,
-) -> LoopResult:
-    """Take the rows from `done` on. `outputs` has a row for each."""
+) -> tuple[int, bool, bool]:
+    """Take the rows from `done` on. `outputs` has a row for each.
+
+    Returns how many have now been taken, whether a review is needed, and whether the caller is to
+    build the graph and call `scan_row` first.
+    """
     ring, state, needs_review = loop.ring, loop.window.state, False
     while done < len(values) and not needs_review:
         row, output = ring.counts.rows, outputs[done]
@@ -71,26 +59,27 @@ def advance(
         if not ring.clock.after_gap:  # The review first decides what is left of the rows before.
             kept = ring.values[place]
             needs_review |= measure_row(loop.measures, loop.days, ring.clock, kept, row, stale)
-        needs_review |= rows >= loop.control.review_at
+        needs_review |= rows >= loop.measures.state.review_at
         output[SCORE], output[THRESHOLD] = np.nan, state.change_threshold
         output[ALERT_LEVEL] = min(loop.measures.state.alert_level, _UNDECIDED)
         if row >= state.start:
             newest, time = ring.values[place : place + 1], ring.times[place : place + 1]
             least_noise = loop.window.forecast.terms[LEAST_NOISE]
             remove_hours(loop.days, least_noise, newest, time, loop.adjusted)
-            slide(loop.window, neighbours, trees, ring.values, loop.adjusted[0], rows)
+            slide(loop.window, neighbours, trees, ring.values, loop.adjusted[0], row, True)
             if is_due(state, rows):
                 if neighbours is None and trees is None:
-                    return LoopResult(done, True, True)
+                    return done, True, True
                 needs_review |= scan_row(loop, output)
-    return LoopResult(done, needs_review, False)
+    return done, needs_review, False
 
 
 @lean_kernel
 def scan_row(loop: LoopState, output: Floats) -> bool:
     """Scan the window, and return whether the result needs a review."""
-    state, rows, seldom = loop.window.state, loop.ring.counts.rows, loop.control.scans_seldom
-    if not seldom or rows % (_IDLE_HOPS * state.hop) == 0:
+    state, rows = loop.window.state, loop.ring.counts.rows
+    seldom = state.margin > IDLE_MARGIN
+    if not seldom or rows % (IDLE_HOPS * state.hop) == 0:
         scan(loop.window, rows, state.judges and not seldom)
     score = output[SCORE] = state.change_score
     if loop.ring.staleness.stale:

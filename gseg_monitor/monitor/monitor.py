@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -10,31 +10,15 @@ import numpy as np
 
 from gseg_monitor.annotations.annotation import Annotation
 from gseg_monitor.common.arrays import Floats
-from gseg_monitor.errors import InputError, require_whole
+from gseg_monitor.errors import require_whole
 from gseg_monitor.graphs.metrics import Metric
 from gseg_monitor.graphs.prepare import row_objects
+from gseg_monitor.monitor.constants import FALSE_ALARM_ROWS
 from gseg_monitor.monitor.events import Event
 from gseg_monitor.monitor.inputs.objects import object_kinds
-from gseg_monitor.monitor.inputs.width import RowWidth
-from gseg_monitor.monitor.settings import MAX_FALSE_ALARM_EVERY, Settings
-from gseg_monitor.monitor.snapshot.checks import read, read_optional
-from gseg_monitor.monitor.snapshot.codec import (
-    PageSource,
-    SplitSnapshot,
-    join_snapshot,
-    pack,
-    reporting_damage,
-    split_stored,
-    unpack,
-)
-from gseg_monitor.monitor.snapshot.stored_analysis import analysis_document, load_analysis
-from gseg_monitor.monitor.snapshot.stored_incidents import knowledge_document, read_knowledge
-from gseg_monitor.monitor.snapshot.stored_rows import load_rows, rows_document
-from gseg_monitor.monitor.snapshot.stored_settings import (
-    settings_difference,
-    stream_settings,
-    threshold_settings,
-)
+from gseg_monitor.monitor.settings import DEFAULT_WINDOW, MAX_FALSE_ALARM_EVERY, Settings
+from gseg_monitor.monitor.snapshot.codec import SplitSnapshot, join_snapshot
+from gseg_monitor.monitor.snapshot.stored_stream import load_stream, stored_stream
 from gseg_monitor.monitor.stages import Stages, for_kernels
 from gseg_monitor.tables.cells.times import epoch_seconds
 from gseg_monitor.tables.python.frames import as_row, as_table
@@ -84,8 +68,8 @@ class Monitor:
     def __init__(
         self,
         *,
-        window: int = 200,
-        false_alarm_every: int | str = 10_000,
+        window: int = DEFAULT_WINDOW,
+        false_alarm_every: int | str = FALSE_ALARM_ROWS,
         graph: str = "knn",
         k: int | None = None,
         hop: int | None = None,
@@ -106,10 +90,8 @@ class Monitor:
             *(window, false_alarm_every, graph, k, hop, metric, min_change, dependence, routine),
             *(seed, memory, min_duration, alert_on, deploy_warm_up),
         )
-        self._name, self._key = name, key
-        self._counters = (counters,) if isinstance(counters, str) else tuple(counters)
-        self._width = RowWidth()
-        self._stages = Stages(self.settings, self._counters, (), name, key)
+        counters = (counters,) if isinstance(counters, str) else tuple(counters)
+        self._stages = Stages(self.settings, counters, name, key)
 
     def update(self, row: Any, time: Any = None) -> list[Event]:
         """Take one row: a number, a sequence, a dict, a text or a list of edges."""
@@ -177,10 +159,10 @@ class Monitor:
         It acts from the next row. One for another `monitor` or `key` has no effect.
         """
         annotation = kind if isinstance(kind, Annotation) else Annotation.create(kind, **fields)
-        known = self._stages.knowledge.annotations
-        if annotation.covers(self._name, self._key) and known.get(annotation.id) != annotation:
+        stages, known = self._stages, self._stages.knowledge.annotations
+        if annotation.covers(stages.name, stages.key) and known.get(annotation.id) != annotation:
             known[annotation.id] = annotation
-            self._stages.note_news(annotation)
+            stages.note_news(annotation)
         return annotation
 
     def withdraw(self, annotation: str | Annotation) -> bool:
@@ -220,46 +202,29 @@ class Monitor:
 
     def split_snapshot(self) -> SplitSnapshot:
         """The same in parts, of which the pages seldom change."""
-        stages, pages = self._stages, PageSource()
-        document = {
-            "settings": stream_settings(self.settings, self._counters),
-            "calibrated_for": threshold_settings(self.settings),
-            "width": asdict(self._width),
-            "knowledge": knowledge_document(stages.knowledge),
-            "budget_sharers": stages.budget_sharers,
-            "inputs": rows_document(stages.rows),
-            "analysis": stages.analysis and analysis_document(stages.analysis, pages),
-        }
-        return SplitSnapshot(pack(document), pages)
+        return stored_stream(self._stages)
 
     @classmethod
     def restore(cls, snapshot: bytes, **keywords: Any) -> Self:
         """All settings but `metric`, `dependence`, `seed` and `counters` may have changed."""
         monitor = cls(**keywords)
-        with reporting_damage():
-            monitor._load(unpack(snapshot), dict(split_stored(snapshot).pages))
+        load_stream(monitor._stages, snapshot)
         return monitor
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Copies go through a snapshot, since some of the arrays share their memory."""
-        labels = {"name": self._name, "key": self._key, "counters": self._counters}
+        labels = {name: getattr(self._stages, name) for name in ("name", "key", "counters")}
         settings = {field.name: getattr(self.settings, field.name) for field in fields(Settings)}
         keywords: dict[str, Any] = settings | labels
         return partial(self.restore, **keywords), (self.snapshot(),)
 
     def __repr__(self) -> str:
-        return f"Monitor({self._name!r}, key={self._key!r}, rows={self._stages.rows.count})"
-
-    def _begin(self, kinds: Sequence[str]) -> None:
-        old, self._stages = (
-            self._stages,
-            Stages(self.settings, self._counters, kinds, self._name, self._key),
-        )
-        self._stages.knowledge, self._stages.budget_sharers = old.knowledge, old.budget_sharers
+        stages = self._stages
+        return f"Monitor({stages.name!r}, key={stages.key!r}, rows={stages.rows.count})"
 
     def _same_width(self, table: Table, given: Any) -> Table:
         if isinstance(given, _UNNAMED) and self.settings.metric != "precomputed":
-            self._width.check(table, self._stages.rows.count)
+            self._stages.width.check(table, self._stages.rows.count)
         return table
 
     def _take(self, table: Table, cells: Sequence[Any] | None) -> Trace:
@@ -270,7 +235,7 @@ class Monitor:
             return trace
         table, releases = self._releases(table)
         if kinds := object_kinds(table, self.settings.metric):
-            self._check_kinds(kinds)
+            self._stages.expect_objects(kinds)
         stages, rows = self._stages, self._stages.rows
         objects = [cells or each.cells_of(table, rows.count) for each in rows.objects]
         times = _NO_TIMES if table.times is None else for_kernels(table.times)
@@ -300,24 +265,3 @@ class Monitor:
             if version is not None and version != last:
                 found.append((row, last := version))
         return replace(table, categories=others), found
-
-    def _check_kinds(self, kinds: Sequence[str]) -> None:
-        if not self._stages.rows.count:
-            self._begin(kinds)
-        for kind in set(kinds).difference(each.kind for each in self._stages.rows.objects):
-            raise InputError(
-                f"row {self._stages.rows.count} has {kind}, but the first row had none"
-            )
-
-    def _load(self, stored: dict[str, Any], pages: dict[str, bytes]) -> None:
-        difference = settings_difference(stored, self.settings, self._counters)
-        width = stored["width"]
-        self._width = RowWidth(read_optional(width, "cells", int), read(width, "inferred", bool))
-        self._begin(list(read(stored["inputs"], "objects", dict)))
-        stages = self._stages
-        stages.knowledge = read_knowledge(stored["knowledge"])
-        stages.budget_sharers = read(stored, "budget_sharers", int)
-        load_rows(stages.rows, stored["inputs"])
-        if stored["analysis"] is not None:
-            stages.analysis = stages.new_analysis()
-            load_analysis(stages.analysis, stored["analysis"], pages, difference)

@@ -9,28 +9,24 @@ from gseg_monitor.common.durations import parse_duration
 from gseg_monitor.errors import InputError, require_choice, require_whole
 from gseg_monitor.graphs.metrics import KINDS, METRICS, Metric
 from gseg_monitor.monitor.alert_rules import AlertRule, checked_rules
+from gseg_monitor.monitor.constants import DAY_SECONDS, FALSE_ALARM_ROWS, FEWEST_ROWS, WEEK_DAYS
 
-MIN_WINDOW = 30
-MAX_WINDOW = 4_000
-MAX_PAIRING_WINDOW = 400
-DEFAULT_FALSE_ALARM_EVERY = 10_000
-MIN_FALSE_ALARM_EVERY = 100
-MAX_FALSE_ALARM_EVERY = 10**12
-DEFAULT_MEMORY_SECONDS = 5 * 7 * 86_400
+DEFAULT_WINDOW, MAX_WINDOW, MAX_PAIRING_WINDOW = 200, 4_000, 400
+MIN_FALSE_ALARM_EVERY, MAX_FALSE_ALARM_EVERY = 100, 1_000_000_000_000
+DEFAULT_MEMORY_SECONDS = 5 * WEEK_DAYS * DAY_SECONDS
 """Five weeks show a weekly pattern often enough to tell it from chance."""
 DEFAULT_MEMORY_ROWS = 50_000
 """For rows without dates. It is about five weeks at a row a minute."""
-_FEWEST_MEMORY_ROWS = 500
-_MOST_ROWS = 10**12
+FEWEST_MEMORY_ROWS = 500
 
 
 @dataclass(frozen=True, slots=True)
 class Settings:
     """A setting left at None is chosen to suit the others and the data."""
 
-    window: int = 200
+    window: int = DEFAULT_WINDOW
     """Rows in the sliding window."""
-    false_alarm_every: int | str = DEFAULT_FALSE_ALARM_EVERY
+    false_alarm_every: int | str = FALSE_ALARM_ROWS
     """The mean gap between false incidents: rows, or a duration such as `30d`."""
     graph: str = "knn"
     """How similar rows are linked: nearest neighbours, spanning trees or pairings."""
@@ -62,7 +58,7 @@ class Settings:
         if self.metric is not None and not callable(self.metric):
             require_choice("metric", self.metric, METRICS)
         longest = MAX_PAIRING_WINDOW if self.graph == "mdp" else MAX_WINDOW
-        require_whole("window", self.window, MIN_WINDOW, longest)
+        require_whole("window", self.window, FEWEST_ROWS, longest)
         if self.k is not None:
             require_whole("k", self.k, 1, self.window // (2 if self.graph == "knn" else 4))
         if self.hop is not None:
@@ -76,7 +72,7 @@ class Settings:
         if not isinstance(self.min_change, Real) or not 0 <= self.min_change < math.inf:
             raise InputError(f"min_change must be a number from 0 up, not {self.min_change!r}")
         if self.memory is not None:
-            _require_length("memory", self.memory, _FEWEST_MEMORY_ROWS)
+            _require_length("memory", self.memory, FEWEST_MEMORY_ROWS)
             if self.memory_seconds == 0:
                 raise InputError("memory must be longer than zero")
         _require_length("min_duration", self.min_duration, 0)
@@ -107,7 +103,7 @@ class Settings:
 
 def _require_length(name: str, length: int | str, fewest_rows: int) -> None:
     if not isinstance(length, str):
-        require_whole(name, length, fewest_rows, _MOST_ROWS)
+        require_whole(name, length, fewest_rows, MAX_FALSE_ALARM_EVERY)
         return
     try:
         parse_duration(length)

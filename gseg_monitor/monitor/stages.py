@@ -19,9 +19,10 @@ from gseg_monitor.monitor.incidents.announcing import Announcer
 from gseg_monitor.monitor.inputs.features import Features
 from gseg_monitor.monitor.inputs.ring import append_rows
 from gseg_monitor.monitor.inputs.rows import RecentRows
+from gseg_monitor.monitor.inputs.width import RowWidth
 from gseg_monitor.monitor.policy.knowledge import Knowledge
 from gseg_monitor.monitor.settings import Settings
-from gseg_monitor.tables.table import Table
+from gseg_monitor.tables.table import Key, Table
 
 
 def for_kernels(values: Floats) -> Floats:
@@ -31,23 +32,23 @@ def for_kernels(values: Floats) -> Floats:
 
 
 class Stages:
-    def __init__(
-        self,
-        settings: Settings,
-        counters: Sequence[str],
-        object_kinds: Sequence[str],
-        name: str,
-        key: str | None,
-    ) -> None:
-        self.settings, self._name, self._key = settings, name, key
-        self.rows = RecentRows(Features(counters), object_kinds, settings.metric, settings.window)
-        self.knowledge = Knowledge()
-        self.budget_sharers = 1
+    def __init__(self, settings: Settings, counters: Sequence[str], name: str, key: Key) -> None:
+        self.settings, self.counters, self.name, self.key = settings, counters, name, key
+        self.rows = RecentRows(Features(counters), (), settings.metric, settings.window)
+        self.width, self.knowledge, self.budget_sharers = RowWidth(), Knowledge(), 1
         self.analysis: Analysis | None = None
+
+    def expect_objects(self, kinds: Sequence[str]) -> None:
+        """The first row says which kinds a stream has."""
+        rows, settings = self.rows, self.settings
+        if not rows.count:
+            self.rows = RecentRows(rows.features, kinds, settings.metric, settings.window)
+        for kind in set(kinds).difference(each.kind for each in self.rows.objects):
+            raise InputError(f"row {rows.count} has {kind}, but the first row had none")
 
     def new_analysis(self) -> Analysis:
         self.rows.reserve(math.inf)
-        announcer = Announcer(self.rows, self._name, self._key)
+        announcer = Announcer(self.rows, self.name, self.key)
         analysis = Analysis(self.settings, announcer, self.knowledge)
         analysis.detector.budget_sharers = self.budget_sharers
         return analysis
@@ -56,13 +57,10 @@ class Stages:
         """It has been given or withdrawn."""
         knowledge, rows = self.knowledge, self.rows
         if knowledge.concerns(annotation):
-            learnt_until = (
-                rows.moment(rows.count - 1 - BLOCK_ROWS // 2) if self.analysis else -math.inf
-            )
-            is_recent = annotation.kind == "deploy" and (annotation.start or 0) > learnt_until
-            is_ahead = (
-                annotation.kind == "planned" and (annotation.start or 0) >= rows.moment_of_next()
-            )
+            start, lately = annotation.start or 0, rows.count - 1 - BLOCK_ROWS // 2
+            learnt_until = rows.moment(lately) if self.analysis else -math.inf
+            is_recent = annotation.kind == "deploy" and start > learnt_until
+            is_ahead = annotation.kind == "planned" and start >= rows.moment_of_next()
             knowledge.is_news = True
             knowledge.is_about_the_past |= not (is_recent or is_ahead)
         if self.analysis:
@@ -105,8 +103,8 @@ class Stages:
         if self.rows.is_laid_out:
             return
         places = self.rows.lay_out()
-        if analysis := self.analysis:
-            analysis.rearrange(places)
+        if self.analysis:
+            self.analysis.rearrange(places)
 
     def _advance(self, values: Floats, times: Floats, outputs: Floats, events: list[Event]) -> int:
         if self.analysis:

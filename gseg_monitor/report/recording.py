@@ -8,7 +8,6 @@ import numpy as np
 
 from gseg_monitor.annotations.annotation import Annotation
 from gseg_monitor.monitor.events import Event
-from gseg_monitor.monitor.inputs.features import increments
 from gseg_monitor.monitor.monitor import Monitor, Trace
 from gseg_monitor.report.close_ups import CloseUps, RecordedIncident
 from gseg_monitor.report.envelope import MOST_BUCKETS, Envelope
@@ -21,6 +20,7 @@ from gseg_monitor.report.series import (
     joined_traces,
     parts,
 )
+from gseg_monitor.tables.counters import increments
 from gseg_monitor.tables.table import Key, Table, concatenate
 
 MOST_INCIDENTS = 500

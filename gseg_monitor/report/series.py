@@ -8,7 +8,7 @@ import numpy as np
 
 from gseg_monitor.common.arrays import Floats
 from gseg_monitor.graphs.terms import network_edges
-from gseg_monitor.monitor.diagnosis.shares import shares
+from gseg_monitor.monitor.diagnosis.explanation import shares
 from gseg_monitor.monitor.events import Feature
 from gseg_monitor.monitor.monitor import Monitor, Trace
 from gseg_monitor.report.envelope import MOST_BUCKETS, Envelope, Track, TrackKey

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
 from gseg_monitor.common.durations import format_duration, seconds_between
-from gseg_monitor.monitor.diagnosis.summary import told_apart
+from gseg_monitor.common.numbers import told_apart
 from gseg_monitor.monitor.events import Feature, Time
 
 if TYPE_CHECKING:  # `check` loads no NumPy.

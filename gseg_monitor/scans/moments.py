@@ -11,7 +11,7 @@ which nothing large cancels. All functions need at least `MIN_ROWS` rows.
 import math
 from typing import NamedTuple
 
-from gseg_monitor.compiled.decorators import inner_kernel, kernel
+from gseg_monitor.compiled.decorators import kernel, lean_kernel
 
 MIN_ROWS = 6
 _ROUNDING = 1e-12
@@ -142,7 +142,7 @@ def mixture_skew(sums: CentredSums, t: float, weighted: float, difference: float
     return third / (variance * math.sqrt(variance))
 
 
-@inner_kernel
+@lean_kernel
 def _two_on_each_side(n: float, t: float) -> float:
     """The chance that two given rows fall in the first group and two others in the second."""
     return t * (t - 1) * (n - t) * (n - t - 1) / (n * (n - 1) * (n - 2) * (n - 3))

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from gseg_monitor.common.arrays import Floats, Ints
-from gseg_monitor.compiled.decorators import inner_kernel, kernel
+from gseg_monitor.compiled.decorators import kernel, lean_kernel
 from gseg_monitor.scans.graph_sums import later_neighbours
 from gseg_monitor.scans.statistics import FIRST, LARGER
 
@@ -72,7 +72,7 @@ def _degrees_before(n: int, edges: Ints) -> Ints:
     return sums
 
 
-@inner_kernel
+@lean_kernel
 def _score(coefficients: Floats, rule: int, column: int, inside: int, degrees: int) -> float:
     c = coefficients
     first: float = c[0, column] * inside + c[1, column] * degrees + c[2, column]

@@ -11,7 +11,7 @@ from datetime import datetime
 import numpy as np
 
 from gseg_monitor.common.arrays import Floats
-from gseg_monitor.monitor.diagnosis.summary import told_apart
+from gseg_monitor.common.numbers import told_apart
 from gseg_monitor.monitor.events import Event, Feature
 from gseg_monitor.tables.table import Key
 

@@ -105,7 +105,7 @@ def test_ranges_and_residuals_interpolate_between_the_slots_centres():
 
     records, ranges = FeatureTrack.array(WIDTH), np.empty((tables.EXPECTED_LAYERS, 300, 1))
     records["floor"], records["allowance"] = -np.inf, 0.1
-    tables.fill_expected(days, records, MONDAY + seconds, np.array([0]), ranges)
+    tables.fill_expected(days, records, MONDAY + seconds, 0, ranges)
     low, high = -usual[tables.PEAK + 1], usual[tables.PEAK]
     margin = 1.1 * constants.NOISE_MARGIN * usual[tables.NOISE] + 0.1 * (high - low)
     expected = [low - margin, centres, high + margin, centres]

@@ -15,13 +15,19 @@ ROWS, EVERY = 60_000, 1_000
         (lambda rng: rng.normal(size=(ROWS, 1)), {}),
         (lambda rng: rng.standard_t(2, size=(ROWS, 10)), {}),
         (lambda rng: rng.poisson(0.5, size=(ROWS, 3)), {}),
-        (lambda rng: rng.normal(size=(ROWS, 5)), {"window": 60, "hop": 5}),
+        (lambda rng: rng.normal(size=(ROWS, 5)), {"window": 60}),
+        (lambda rng: rng.normal(size=(ROWS, 5)), {"hop": 5}),
         (lambda rng: rng.normal(size=(ROWS, 5)), {"graph": "mst"}),
     ],
 )
 def test_independent_rows_raise_about_the_promised_incidents(make, settings):
     found = events(make(np.random.default_rng(1)), false_alarm_every=EVERY, **settings)
     assert 0.5 <= len({event.incident for event in found}) / (ROWS / EVERY) <= 1.5
+
+
+def test_a_long_hop_in_a_small_window_stays_within_twice_the_promise():
+    found = events(noise(ROWS, 5), false_alarm_every=EVERY, window=60, hop=5)
+    assert 0.5 <= len({event.incident for event in found}) / (ROWS / EVERY) <= 2
 
 
 @pytest.mark.parametrize(

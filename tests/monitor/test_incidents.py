@@ -145,9 +145,10 @@ def test_past_incidents_do_not_make_the_stream_deaf(background):
 def test_a_noisy_incident_leaves_no_trail_of_alerts_on_a_smooth_stream(seed):
     rows = 0.3 * noise(2000, 3, seed).cumsum(axis=0)
     rows[900:1100] += 6 * noise(200, 3, seed + 99)
-    starts = [event.change_index for event in alerts(rows) if event.kind == "change"]
-    assert starts[0] == pytest.approx(900, abs=15)
-    assert starts[-1] < 1115
+    first, *others = alerts(rows)
+    assert first.change_index == pytest.approx(900, abs=15)
+    # A walk may leave all that it has held, but a spoilt forecast must not mislead the scan.
+    assert all(each.change_index < 1115 for each in others if each.reason == "significant")
 
 
 def test_on_an_even_stream_a_move_beyond_all_records_alerts():

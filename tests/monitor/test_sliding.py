@@ -125,14 +125,14 @@ def plain_scores(weights, start, stop):
 def test_change_score_equals_enumeration(seed):
     rows = noise(71, 3, seed)
     rows[-MIN_SIDE:] = rows[-1] + 0.1 * rows[-MIN_SIDE:]
-    monitor = watching(rows[:-1], window=30)
-    monitor._stages.analysis.detector.state.skews_valid = False
-    monitor.update(rows[-1])
-    state = monitor._stages.analysis.detector.state
-    size = len(rows) - state.change_start
+    detector = watching(rows, window=30)._stages.analysis.detector
+    state, size = detector.state, len(rows) - detector.state.change_start
     assert size <= 5
-    expected = plain_scores(weights_in_row_order(monitor._stages.analysis.detector), 30 - size, 30)
-    assert state.change_score == pytest.approx(max(expected), abs=1e-3)
+    expected = max(plain_scores(weights_in_row_order(detector), 30 - size, 30))
+    # The best group is the one nearest to its threshold.
+    state.change_threshold, state.skews_valid = expected, False
+    scan(detector.window, len(rows), False)
+    assert state.change_score == pytest.approx(expected, abs=1e-3)
 
 
 def test_interval_score_equals_enumeration():
@@ -141,7 +141,7 @@ def test_interval_score_equals_enumeration():
     monitor = watching(rows[:-1], window=30)
     state = monitor._stages.analysis.detector.state
     state.change_threshold = 3.5  # The best group is the one nearest to its threshold.
-    monitor._stages.analysis.control.quiet_until = 100
+    monitor._stages.analysis.fitter.quiet_until = 100
     monitor.update(rows[-1])
     state.skews_valid, state.intervals_at = False, 55
     scan(monitor._stages.analysis.detector.window, len(rows), True)

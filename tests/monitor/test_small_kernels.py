@@ -1,4 +1,4 @@
-"""The compiled helpers of the diagnosis and the memory, each against a plain twin."""
+"""The fast helpers of the diagnosis and the memory, each against a plain twin."""
 
 import numpy as np
 import pytest
@@ -6,8 +6,6 @@ from scipy.spatial.distance import cdist
 
 from gseg_monitor.monitor.calibration import scales
 from gseg_monitor.monitor.constants import RARE_SHARE
-from gseg_monitor.monitor.detectors.measuring import FACTS, WEIGHT
-from gseg_monitor.monitor.detectors.scan.signals import _changing_rows
 from gseg_monitor.monitor.diagnosis.discriminant import Discriminant
 from gseg_monitor.monitor.inputs.statistics import mean_and_deviation, median, medians, quantiles
 
@@ -29,13 +27,6 @@ def test_statistics_skip_missing_cells(seed):
     assert mean_and_deviation(first) == pytest.approx((np.nanmean(first), np.nanstd(first)))
 
 
-def test_changing_rows_are_those_in_which_a_watched_feature_moved(seed):
-    rng = np.random.default_rng(seed)
-    values, watched = with_holes(rng, rng.poisson(0.1, (80, 5))), rng.random(5) < 0.6
-    moved = np.abs(np.diff(values[:, watched], axis=0)) > 0
-    assert _changing_rows(values, watched) == moved.any(axis=1).sum()
-
-
 def without_worst(series, incidents):
     stages = [series]
     while len(stages) < 4 and (worst := incidents[stages[-1].argmax()]):
@@ -55,8 +46,7 @@ def test_the_worst_incident_is_dropped_and_two_more_if_they_tower_over_the_rest(
     peaks[0, incidents != 1] = 0
     peaks = peaks.astype(np.float32, order="C")
     expected = [without_worst(series.copy(), incidents) for series in peaks]
-    scales._drop_worst_incidents(peaks, incidents)
-    np.testing.assert_array_equal(peaks, expected)
+    np.testing.assert_array_equal(scales._without_worst(peaks, incidents), expected)
 
 
 def reached_by(share, peaks, weights):
@@ -67,13 +57,13 @@ def reached_by(share, peaks, weights):
 def test_scales_rest_on_weighted_quantiles_of_the_blocks_that_moved(seed):
     rng, common = np.random.default_rng(seed), np.array([0.25, 0.25, 0.5, 0.25])
     peaks = rng.lognormal(size=(70, 4)) * (rng.random((70, 4)) < [1, 0.8, 0.2, 0])
-    peaks, weights, facts = peaks.astype(np.float32), rng.integers(1, 5, 70), np.zeros((70, FACTS))
-    facts[:, WEIGHT] = weights
+    peaks, weights = peaks.astype(np.float32), rng.integers(1, 2 + seed % 4, 70)
     expected = [
         [reached_by(share, series, weights) for share, series in zip(shares, peaks.T, strict=True)]
         for shares in (common, [RARE_SHARE] * 4)
     ]
-    np.testing.assert_array_equal(scales._reached(peaks, facts, common), expected)
+    found = scales._reached(peaks.T, weights, common[:, np.newaxis], RARE_SHARE)
+    np.testing.assert_array_equal(found, expected)
 
 
 def rescaled(raw, before, after):

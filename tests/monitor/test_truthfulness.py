@@ -146,3 +146,25 @@ def test_the_range_follows_the_hour_and_not_a_fault(seed):
     assert np.abs(centre - values[now:, 0]).mean() < 1.2
     [[lowest, _, highest]] = monitor.expected_at(np.array([np.nan]))["load"]
     assert (high - low).max() < 40 < highest - lowest < 60
+
+
+@seeds
+def test_a_gross_step_on_top_of_an_open_fault_is_announced(seed):
+    columns, times = service(2_400, seed)
+    columns["latency"][2_000:] += 100
+    columns["latency"][2_200:] += 40
+    found = events(columns, times)
+    [worse] = naming(found, "latency", 2_200, 2_215)
+    assert (worse.reason, worse.incident) == ("escalated", naming(found, "latency")[0].incident)
+    assert worse.features[0].after == pytest.approx(220, abs=5)
+
+
+@seeds
+def test_each_return_that_the_plain_scan_finds_ends_its_incident(seed):
+    rows = noise(700, 4, seed)
+    for start in (300, 400, 500):
+        rows[start : start + 78] += 4
+    endings = [each for each in alerts(rows, window=50, routine=False) if each.ending]
+    assert [(e.change_index, e.end_index) for e in endings] == [
+        (n, n + 78) for n in (300, 400, 500)
+    ]

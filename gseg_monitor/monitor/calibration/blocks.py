@@ -6,20 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gseg_monitor.common.arrays import Floats, Singles
-from gseg_monitor.monitor.detectors.measuring import NOTABLE_ROW, SHIFT_SCORE, WEIGHT
-from gseg_monitor.monitor.detectors.tracks import HIGHEST, LASTING, PEAKS
+from gseg_monitor.monitor.detectors import block
 from gseg_monitor.monitor.inputs.layout import former_places, rearranged
 
 PAGE_BLOCKS = 32
 _MOST_PAGES = 16
 """These hold five weeks at a row a minute. Faster streams are thinned to fit."""
-_KEPT_AS_THEY_ARE = 16
+_KEPT_AS_THEY_ARE = PAGE_BLOCKS // 2
 """When two pages become one, the most notable blocks stay, since they are the precedents."""
 _THINNING = (2 * PAGE_BLOCKS - _KEPT_AS_THEY_ARE) // (PAGE_BLOCKS - _KEPT_AS_THEY_ARE)
-
-
-BLANK_PEAKS = np.zeros((PEAKS, 1), np.float32)
-BLANK_PEAKS[HIGHEST : LASTING + 1] = np.nan
+BLANK_PEAKS = np.zeros((block.PEAKS, 1), np.float32)
+BLANK_PEAKS[block.HIGHEST : block.LASTING + 1] = np.nan
 
 
 @dataclass(eq=False, slots=True)
@@ -60,7 +57,7 @@ def with_page(pages: list[MemoryPage], page: MemoryPage) -> list[MemoryPage]:
     pages = [*pages, page]
     if len(pages) <= _MOST_PAGES:
         return pages
-    weights = np.array([each.facts[:, WEIGHT].sum() for each in pages])
+    weights = np.array([each.facts[:, block.WEIGHT].sum() for each in pages])
     first = int((weights[:-1] + weights[1:]).argmin())
     return [*pages[:first], _merged(pages[first], pages[first + 1]), *pages[first + 2 :]]
 
@@ -68,10 +65,10 @@ def with_page(pages: list[MemoryPage], page: MemoryPage) -> list[MemoryPage]:
 def _merged(older: MemoryPage, newer: MemoryPage) -> MemoryPage:
     """Ordinary blocks are ranked by score, and one of every three takes the weight of all three."""
     peaks, facts = gathered([older], newer.names, BlockSample(newer.cells, newer.facts))
-    ranked = np.lexsort((-facts[:, SHIFT_SCORE], np.isnan(facts[:, NOTABLE_ROW])))
+    ranked = np.lexsort((-facts[:, block.SHIFT_SCORE], np.isnan(facts[:, block.NOTABLE_ROW])))
     groups = ranked[_KEPT_AS_THEY_ARE:].reshape(-1, _THINNING)
     # The heaviest stands for its group, or rare blocks would gain weight at every merge.
-    chosen = groups[np.arange(len(groups)), facts[groups, WEIGHT].argmax(axis=1)]
-    facts[chosen, WEIGHT] = facts[groups, WEIGHT].sum(axis=1)
+    chosen = groups[np.arange(len(groups)), facts[groups, block.WEIGHT].argmax(axis=1)]
+    facts[chosen, block.WEIGHT] = facts[groups, block.WEIGHT].sum(axis=1)
     kept = np.sort(np.concatenate([ranked[:_KEPT_AS_THEY_ARE], chosen]))
     return MemoryPage(newer.names, peaks[kept], facts[kept])

@@ -11,16 +11,13 @@ from gseg_monitor.monitor.calibration import thresholds
 from gseg_monitor.monitor.calibration.blocks import BlockSample
 from gseg_monitor.monitor.calibration.feedback import learn_from_real, overlapping
 from gseg_monitor.monitor.calibration.memory import BlockMemory
-from gseg_monitor.monitor.constants import DAY_SECONDS
-from gseg_monitor.monitor.detectors.measuring import (
-    NOTABLE_FROM,
-    NOTABLE_UNTIL,
-    SHIFT_SCORE,
-    measure_hour,
-)
+from gseg_monitor.monitor.constants import DAY_SECONDS, RATE_SECONDS
+from gseg_monitor.monitor.detectors.block import NOTABLE_FROM, NOTABLE_UNTIL
+from gseg_monitor.monitor.detectors.measuring import measure_hour
 from gseg_monitor.monitor.detectors.scan.detector import Detector
 from gseg_monitor.monitor.detectors.scan.fitting import Fitter
 from gseg_monitor.monitor.detectors.scan.forecast import LEAST_NOISE
+from gseg_monitor.monitor.detectors.tracks import Tracks
 from gseg_monitor.monitor.expectation.expectation import Expectation
 from gseg_monitor.monitor.inputs.layout import rearranged
 from gseg_monitor.monitor.inputs.rows import RecentRows
@@ -46,18 +43,25 @@ class Calibrator:
     @property
     def warm_up(self) -> float:
         """How long a deploy's lasts, in the stream's moments."""
-        length, pace = self.settings.deploy_warm_up, self.rows.pace
+        length, rows = self.settings.deploy_warm_up, self.rows
         if isinstance(length, int):
-            return length * (pace or 1)
-        return parse_duration(length) if self.rows.has_dates else constants.CALM_ROWS * (pace or 1)
+            return length * rows.step
+        return parse_duration(length) if rows.has_dates else constants.CALM_ROWS * rows.step
 
-    def is_like_a_real_one(self, place: int, side: int, size: float) -> bool:
-        return bool(0 < self.real_sizes[int(side < 0), place] <= size)
+    @property
+    def rows_to_accept(self) -> int:
+        if not self.rows.has_dates:
+            return constants.ACCEPT_ROWS
+        return max(round(DAY_SECONDS / self.rows.pace), constants.BRIEF_ROWS)
 
-    def learnt_blocks(self) -> BlockSample:
+    @property
+    def tracks(self) -> Tracks:
+        return self.memory.measures.tracks
+
+    def blocks(self) -> BlockSample:
         """Without those in which something notable is known to have been no ordinary behaviour."""
         if not self._learnt or self._learnt[0] != self.rows.count:
-            self._learnt = self.rows.count, self._without(self._unlearnt(), self.memory.blocks())
+            self._learnt = self.rows.count, self._without(self._unlearnt(), self.memory.sample())
         return self._learnt[1]
 
     def turn_pages(self) -> None:
@@ -74,52 +78,40 @@ class Calibrator:
     def refit(self) -> None:
         rows, memory, measures = self.rows, self.memory, self.memory.measures
         self.open_calendar()
-        unlearnt, every = self._unlearnt(), memory.blocks()
-        sample = self.expectation.corrected(self._without(unlearnt, every))
-        known_rows, rate = self.expectation.refit(sample, unlearnt), self.detector.false_alarm_rows
+        # Shift scales allow for incidents, and would be too tight without the confirmed ones.
+        unplanned = self._without(self._unlearnt(with_incidents=False), memory.sample())
+        unlearnt, interval = self._unlearnt(), self.detector.false_alarm_rows
+        sample = self._without(unlearnt, self.expectation.corrected(unplanned))
+        known_rows = self.expectation.refit(sample, unlearnt)
         if self.detector.has_begun:
-            self._refit_scan(sample)
+            # A feature whose daily cycle has become known, or has gone, has other residuals now.
+            had_cycle = self.detector.window.forecast.terms[LEAST_NOISE] > 0
+            if (had_cycle != (self.fitter.least_noise() > 0)).any():
+                self.fitter.due_at = rows.count
+            thresholds.calibrate_scan(self.detector, sample.facts)
         if self.settings.routine:
             if len(sample.facts) >= constants.FEWEST_BLOCKS:
-                if (
-                    measures.state.shift_threshold == math.inf
-                    and not (every.facts[:, SHIFT_SCORE] >= 0).any()
-                ):
-                    memory.admit_unscored_blocks()
-                scan = self.detector.state
-                shares = (
-                    scan.judges and scan.margin <= constants.FORECAST_MARGIN and not rows.has_dates
-                )
-                thresholds.calibrate_shifts(
-                    measures, sample, rate * (constants.BESIDE_THE_SCAN if shares else 1)
-                )
-                self.real_sizes = learn_from_real(measures, every, self.knowledge, rows.pace or 1)
-            thresholds.calibrate_levels(measures, sample, known_rows, rate)
+                self._calibrate_shifts(unplanned, interval)
+            thresholds.calibrate_levels(measures, sample, known_rows, interval)
             if memory.state.has_calendar:
                 slots = len(measures.latest_slots)
                 measures.tracks["movement"] = self.expectation.calendar.usual_movement(slots)
             indicators = [rows.first_column + place for place in rows.features.indicators]
-            measures.tracks["run_limit"][indicators] = 0  # Such a value has a share, not a reading.
+            measures.tracks["flatline_limit"][indicators] = 0  # They are shares, not readings.
         else:
             memory.stop_judging()
-        wait = int(constants.LONGEST_WAIT_SECONDS / rows.pace) if rows.has_dates else math.inf
-        measures.state.wait_rows = int(min(constants.WAIT_ROWS, wait))
+        pace = rows.pace if rows.has_dates else 1
+        measures.state.wait_rows = min(constants.CONFIRMING_ROWS, int(RATE_SECONDS / pace))
         youngest = known_rows[known_rows > 0].min(initial=measures.state.rows)
-        wait = max(constants.REFIT_GROWTH * youngest, constants.FEWEST_ROWS)
-        if rows.has_dates:
-            longest = constants.MOST_DAYS_BETWEEN_FITS * DAY_SECONDS / rows.pace
-            wait = min(wait, max(longest, constants.FEWEST_ROWS))
-        wait = int(min(wait, constants.MOST_ROWS_BETWEEN_FITS))
+        longest = min(constants.WEEK_DAYS * DAY_SECONDS / pace, constants.MOST_ROWS_BETWEEN_FITS)
+        wait = int(max(min(constants.LEAST_PART * youngest, longest), constants.FEWEST_ROWS))
         self.due_at, self._learnt = rows.count + wait - rows.offset_within(wait // 2), None
 
     def open_calendar(self) -> None:
         """Once the rows turn out to have dates, and to come often enough."""
         state, step = self.memory.state, self.rows.ring.clock.step
-        if (
-            self.rows.dated
-            and 0 < step <= constants.LONGEST_CALENDAR_STEP
-            and not state.has_calendar
-        ):
+        is_often = 0 < step <= (constants.SLACK_SLOTS + 1) * constants.SLOT_SECONDS
+        if self.rows.dated and is_often and not state.has_calendar:
             state.has_calendar = True
             self._open_day()
 
@@ -130,36 +122,34 @@ class Calibrator:
         self.real_sizes, self._learnt = rearranged(self.real_sizes, places), None
         self.due_at = min(self.due_at, self.rows.count + constants.FEWEST_ROWS)
 
-    def _refit_scan(self, sample: BlockSample) -> None:
-        """A feature whose daily cycle has become known, or has gone, has other residuals now."""
-        detector, now = self.detector, self.rows.count
-        was, is_now = detector.window.forecast.terms[LEAST_NOISE] > 0, self.fitter.least_noise() > 0
-        if (was != is_now).any():
-            self.fitter.due_at = min(self.fitter.due_at, now)
-            if is_now.any() and not was.any():
-                detector.state.scores_from = now
-        thresholds.calibrate_scan(detector, sample.facts)
+    def _calibrate_shifts(self, sample: BlockSample, interval: float) -> None:
+        scan = self.detector.state
+        if scan.judges and scan.margin <= constants.FORECAST_MARGIN and not self.rows.has_dates:
+            interval *= constants.BESIDE_THE_SCAN
+        thresholds.calibrate_shifts(self.memory.measures, sample, interval)
+        self.real_sizes = learn_from_real(self.memory, self.knowledge, self.rows.step)
 
     def _open_day(self) -> None:
         rows, state, calendar = self.rows, self.memory.state, self.expectation.calendar
         clock = rows.ring.clock
         reach = self.settings.memory_seconds or self.memory.reach_rows * rows.pace
         was_over, state.day = state.day_is_over, math.floor(clock.now / DAY_SECONDS)
-        state.day_place = calendar.open_day(state.day, clock.age, reach)
+        calendar.open_day(state.day, clock.age, reach)
         self.expectation.choose_days(self._unlearnt())
         if was_over:
             measure_hour(self.memory.measures, calendar.days, clock, rows.count - 1)
 
-    def _unlearnt(self) -> Floats:
+    def _unlearnt(self, *, with_incidents: bool = True) -> Floats:
         rows, knowledge = self.rows, self.knowledge
         if not knowledge.annotations and not knowledge.releases:
             return np.empty((0, 2))
-        now = rows.moment(rows.count - 1)
-        reach = min(self.memory.reach_rows, rows.count) * (rows.pace or 1) + DAY_SECONDS
-        return knowledge.unlearnt(now - reach, now, self.warm_up)
+        reach = min(self.memory.reach_rows, rows.count) * rows.step + DAY_SECONDS
+        return knowledge.unlearnt(rows.now - reach, rows.now, self.warm_up, with_incidents)
 
     def _without(self, spans: Floats, sample: BlockSample) -> BlockSample:
-        """Always a copy. Where too few blocks would be left, all stay."""
+        """Where too few blocks would be left, all stay."""
+        if not len(spans):
+            return sample
         facts = sample.facts
         kept = ~overlapping(facts[:, NOTABLE_FROM], facts[:, NOTABLE_UNTIL], spans).any(axis=0)
         kept |= np.count_nonzero(kept) < constants.FEWEST_BLOCKS

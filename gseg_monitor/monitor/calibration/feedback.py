@@ -4,31 +4,28 @@ import numpy as np
 
 from gseg_monitor.common.arrays import Flags, Floats
 from gseg_monitor.monitor import constants
-from gseg_monitor.monitor.calibration.blocks import BlockSample
+from gseg_monitor.monitor.calibration.memory import BlockMemory
 from gseg_monitor.monitor.constants import BLOCK_ROWS
 from gseg_monitor.monitor.detectors import shift
-from gseg_monitor.monitor.detectors.measuring import END_TIME, Measures
-from gseg_monitor.monitor.detectors.tracks import SHIFT_PEAKS
+from gseg_monitor.monitor.detectors.block import END_TIME, SHIFT_PEAKS
 from gseg_monitor.monitor.policy.knowledge import Knowledge
 
 
 def overlapping(starts: Floats, ends: Floats, spans: Floats) -> Flags:
     """By span, and by stretch from `starts` to `ends`."""
-    overlap: Flags = (spans[:, :1] <= ends) & (starts <= spans[:, 1:])
-    return overlap
+    return np.asarray((spans[:, :1] <= ends) & (starts <= spans[:, 1:]))
 
 
-def learn_from_real(
-    measures: Measures, sample: BlockSample, knowledge: Knowledge, step: float
-) -> Floats:
+def learn_from_real(memory: BlockMemory, knowledge: Knowledge, step: float) -> Floats:
     """Lower the limits, so that the like of each confirmed incident alerts.
 
     Returns, by direction and feature, the smallest shift that is like one. Zero if none is.
     """
-    table, spans = measures.shifts.table, knowledge.real_spans()
-    width = table.shape[-1]
+    measures, spans = memory.measures, knowledge.real_spans()
+    table, width = measures.shifts.table, len(measures.tracks)
     smallest = np.full((2, width), np.inf)
     if len(spans):
+        sample = memory.sample()
         peaks = np.concatenate([sample.peaks, measures.peaks[np.newaxis, measures.state.block]])
         shifts = peaks[:, :SHIFT_PEAKS].reshape(len(peaks), -1, 2, width).swapaxes(1, 2)
         ends = np.append(sample.facts[:, END_TIME], np.inf)
@@ -41,12 +38,11 @@ def learn_from_real(
             scores = np.where(scales > 0, np.log(sizes / scales) / indices, 0)
             if width and scores.max() >= constants.LEAST_REAL_SCORE:
                 side, _, place = cell = np.unravel_index(scores.argmax(), scores.shape)
-                like = max(
-                    constants.LIKE_REAL * sizes[cell],
-                    scales[cell] * np.exp(constants.LEAST_REAL_SCORE * indices[cell]),
-                )
+                like = scores[cell] + np.log(constants.LIKE_REAL) / indices[cell]
+                like = max(like, constants.LEAST_REAL_SCORE)
                 limits[cell] = min(limits[cell], like)
-                smallest[side, place] = min(smallest[side, place], like)
+                size = scales[cell] * np.exp(like * indices[cell])
+                smallest[side, place] = min(smallest[side, place], size)
         # A useless alert takes one step back, but never makes the stream less alert than at first.
         useless = sum(each.incident in knowledge.incidents for each in knowledge.of_kind("useless"))
         steps = max(missed.sum() - useless, 0)

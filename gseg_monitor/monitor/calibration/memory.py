@@ -6,35 +6,15 @@ import numpy as np
 
 from gseg_monitor.common.arrays import Flags, Floats, Ints
 from gseg_monitor.monitor import constants
-from gseg_monitor.monitor.calibration.blocks import (
-    BLANK_PEAKS,
-    PAGE_BLOCKS,
-    BlockSample,
-    MemoryPage,
-    gathered,
-    with_page,
-)
-from gseg_monitor.monitor.detectors import shift
-from gseg_monitor.monitor.detectors.level import SEARCH_SLOTS, TALLY_ROWS, Ratios
-from gseg_monitor.monitor.detectors.measuring import (
-    END_AGE,
-    END_ROW,
-    END_TIME,
-    FACTS,
-    INCIDENT,
-    NOTABLE_FROM,
-    NOTABLE_ROW,
-    NOTABLE_UNTIL,
-    Measures,
-    MeasureState,
-)
-from gseg_monitor.monitor.detectors.tracks import PEAKS, TESTS, FeatureTrack
+from gseg_monitor.monitor.calibration import blocks
+from gseg_monitor.monitor.calibration.blocks import BLANK_PEAKS, PAGE_BLOCKS, BlockSample
+from gseg_monitor.monitor.detectors import block, shift
+from gseg_monitor.monitor.detectors.level import SEARCH_SLOTS, TALLY_ROWS, TESTS, Ratios
+from gseg_monitor.monitor.detectors.measuring import Measures, MeasureState
+from gseg_monitor.monitor.detectors.tracks import FeatureTrack
 from gseg_monitor.monitor.inputs.layout import rearranged
 from gseg_monitor.monitor.inputs.rows import RecentRows
-from gseg_monitor.monitor.settings import DEFAULT_MEMORY_ROWS, Settings
-
-_FEWEST_KEPT_BLOCKS = 5
-"""However short `memory` is, since fewer give no usable scale."""
+from gseg_monitor.monitor.settings import DEFAULT_MEMORY_ROWS, FEWEST_MEMORY_ROWS, Settings
 
 
 class BlockMemory:
@@ -47,12 +27,12 @@ class BlockMemory:
             shift.empty_shifts(),
             Ratios(*np.zeros((2, len(TESTS), 0))),
             # One more than a page, for the row that fills the page.
-            np.zeros((PAGE_BLOCKS + 1, PEAKS, 0), np.float32),
-            np.full((PAGE_BLOCKS + 1, FACTS), np.nan),
+            np.zeros((PAGE_BLOCKS + 1, block.PEAKS, 0), np.float32),
+            np.full((PAGE_BLOCKS + 1, block.FACTS), np.nan),
             np.zeros((TALLY_ROWS + 1, 0)),
             np.zeros((2 * SEARCH_SLOTS + 1, 2, 0)),
         )
-        self.pages: list[MemoryPage] = []
+        self.pages: list[blocks.MemoryPage] = []
 
     @property
     def reach_rows(self) -> float:
@@ -69,17 +49,17 @@ class BlockMemory:
         rows = min(self.state.rows, int(reach))
         return rows, rows * pace if self._rows.has_dates else None, rows / max(int(reach), 1)
 
-    def blocks(self) -> BlockSample:
+    def sample(self) -> BlockSample:
         """A copy of the complete blocks within reach."""
         done = self.state.block
         newest = BlockSample(self.measures.peaks[:done], self.measures.facts[:done])
-        sample = gathered(self.pages, self._rows.names, newest)
+        sample = blocks.gathered(self.pages, self._rows.names, newest)
         kept = self._within_reach(sample.facts)
-        kept[-_FEWEST_KEPT_BLOCKS:] = True
+        kept[-FEWEST_MEMORY_ROWS // constants.BLOCK_ROWS :] = True
         return sample if kept.all() else BlockSample(sample.peaks[kept], sample.facts[kept])
 
     def note_incident(self) -> None:
-        self.measures.facts[self.state.block, INCIDENT] = 1
+        self.measures.facts[self.state.block, block.INCIDENT] = 1
 
     def stop_judging(self) -> None:
         """Turn every test but the scan off. They go on measuring."""
@@ -88,20 +68,15 @@ class BlockMemory:
             if name.endswith("_limit"):
                 self.measures.tracks[name] = 0
 
-    def admit_unscored_blocks(self) -> None:
-        """The first blocks had no scale to score by, so anything in them may be a precedent."""
-        facts, step = self.measures.facts[: self.state.block], self._rows.pace or 1
-        facts[:, NOTABLE_ROW] = np.maximum(facts[:, END_ROW] - constants.BLOCK_ROWS, 0)
-        facts[:, NOTABLE_UNTIL] = facts[:, END_TIME]
-        facts[:, NOTABLE_FROM] = facts[:, END_TIME] - constants.BLOCK_ROWS * step
-
     def seal_if_full(self) -> None:
         if self.state.block < PAGE_BLOCKS:
             return
         peaks, facts = self.measures.peaks, self.measures.facts
-        page = MemoryPage(self._rows.names, peaks[:PAGE_BLOCKS].copy(), facts[:PAGE_BLOCKS].copy())
+        page = blocks.MemoryPage(
+            self._rows.names, peaks[:PAGE_BLOCKS].copy(), facts[:PAGE_BLOCKS].copy()
+        )
         kept = [old for old in self.pages if self._within_reach(old.facts).any()]
-        self.pages = with_page(kept, page)
+        self.pages = blocks.with_page(kept, page)
         peaks[0], facts[0], self.state.block = peaks[-1], facts[-1], 0
         peaks[1:], facts[1:] = BLANK_PEAKS, np.nan
 
@@ -112,7 +87,7 @@ class BlockMemory:
         known = np.vstack([known, tracks["lowest"], tracks["highest"]])
         low, high = np.fmin.reduce(known, axis=0), np.fmax.reduce(known, axis=0)
         newest = rows.values(rows.count - 1, rows.count)[0]
-        margin = constants.GAP_MARGIN * (high - low)
+        margin = (high - low) / constants.CLEAR_FACTOR
         beyond = (newest < low - margin) | (newest > high + margin)
         level = np.nan_to_num(np.where(beyond, np.clip(newest, low, high), newest))
         shifts.values[:], shifts.sums[:] = level, level * shift.KEPT
@@ -138,5 +113,5 @@ class BlockMemory:
     def _within_reach(self, facts: Floats) -> Flags:
         seconds = self._settings.memory_seconds
         if seconds and self.state.has_calendar:
-            return facts[:, END_AGE] > self._rows.ring.clock.age - seconds
-        return facts[:, END_ROW] > self._rows.count - self.reach_rows
+            return facts[:, block.END_AGE] > self._rows.ring.clock.age - seconds
+        return facts[:, block.END_ROW] > self._rows.count - self.reach_rows

@@ -3,15 +3,15 @@
 import math
 
 from gseg_monitor.common.arrays import Floats, Singles
-from gseg_monitor.compiled.decorators import inner_kernel
-from gseg_monitor.compiled.records import RecordArray
-from gseg_monitor.monitor.detectors.level import Ratios, note_ratio
-from gseg_monitor.monitor.detectors.tracks import FLATLINE_TEST, LONGEST_RUN, REPEATS, FeatureTrack
+from gseg_monitor.compiled.decorators import lean_kernel
+from gseg_monitor.monitor.detectors.block import LONGEST_RUN, REPEATS
+from gseg_monitor.monitor.detectors.level import FLATLINE_TEST, Ratios, note_ratio
+from gseg_monitor.monitor.detectors.tracks import Tracks
 
 
-@inner_kernel
+@lean_kernel
 def measure_runs(
-    tracks: RecordArray[FeatureTrack], values: Floats, stale: bool, peaks: Singles, ratios: Ratios
+    tracks: Tracks, values: Floats, stale: bool, peaks: Singles, ratios: Ratios
 ) -> float:
     """Returns the longest run as a share of its limit. Stale rows count towards a run only."""
     highest = 0.0
@@ -25,7 +25,7 @@ def measure_runs(
         else:
             ended, track.value, track.run = max(track.run, 1), values[feature], 1
         peaks[LONGEST_RUN, feature] = max(peaks[LONGEST_RUN, feature], ended)
-        if track.run_limit and not stale and (track.run > 1 or ended > 1):
-            ratio = track.run / track.run_limit
+        if track.flatline_limit and not stale and (track.run > 1 or ended > 1):
+            ratio = track.run / track.flatline_limit
             highest = max(highest, note_ratio(ratios, FLATLINE_TEST, feature, ratio))
     return highest

@@ -15,59 +15,20 @@ import math
 from typing import NamedTuple
 
 from gseg_monitor.common.arrays import Floats, Singles
-from gseg_monitor.compiled.decorators import inner_kernel
-from gseg_monitor.compiled.records import RecordArray
-from gseg_monitor.monitor.constants import (
-    BURST_ROWS,
-    COLLAPSE_SHARE,
-    DAYS_TO_JUDGE,
-    GROSS_ROWS,
-    GROWTH,
-    NOISE_MARGIN,
-    NOTABLE_LEVEL,
-    ONE_EVENT_ROWS,
-    ONE_EVENT_SECONDS,
-    REACHES,
-    SLACK_SLOTS,
-    SLOT_SECONDS,
-    SPANS,
-)
-from gseg_monitor.monitor.detectors.shift import (
-    LARGEST_STORED,
-    LAST_KEPT,
-    Shifts,
-    earlier_level,
-    recent_level,
-)
-from gseg_monitor.monitor.detectors.tracks import (
-    EXCESS,
-    EXCESS_TEST,
-    GROSS_TEST,
-    HIGHEST,
-    LASTING,
-    LASTING_TEST,
-    LOWEST,
-    MISSING_TEST,
-    SWING,
-    SWING_TEST,
-    FeatureTrack,
-)
-from gseg_monitor.monitor.expectation.days import (
-    CELLS,
-    HELD,
-    KNOWN_DAYS,
-    NOISE,
-    PEAK,
-    REACHED,
-    SLOT_HIGH,
-    SLOT_LOW,
-    SLOT_MEAN,
-    SLOT_NOISE,
-)
+from gseg_monitor.compiled.decorators import lean_kernel
+from gseg_monitor.monitor import constants
+from gseg_monitor.monitor.constants import DAYS_TO_JUDGE, GROSS_ROWS, NOISE_MARGIN, SLOT_SECONDS
+from gseg_monitor.monitor.detectors import block
+from gseg_monitor.monitor.detectors.shift import LAST_KEPT, Shifts, earlier_level, recent_level
+from gseg_monitor.monitor.detectors.tracks import FeatureTrack, Tracks
+from gseg_monitor.monitor.expectation import days
+from gseg_monitor.monitor.expectation.days import KNOWN_DAYS, NOISE, PEAK, SLOT_HIGH, SLOT_LOW
 
-SEARCH_SLOTS = SLACK_SLOTS + 1
+TESTS = ("gross", "swing", "excess", "lasting", "missing", "flatline")
+GROSS_TEST, SWING_TEST, EXCESS_TEST, LASTING_TEST, MISSING_TEST, FLATLINE_TEST = range(len(TESTS))
+SEARCH_SLOTS = constants.SLACK_SLOTS + 1
 """A job is looked for over so many slots on each side of its usual one."""
-TALLY_ROWS = CELLS
+TALLY_ROWS = days.CELLS
 
 
 class Ratios(NamedTuple):
@@ -79,33 +40,22 @@ class Ratios(NamedTuple):
     """A test speaks again only once its ratio has grown, or has fallen back and risen anew."""
 
 
-@inner_kernel
+@lean_kernel
 def note_ratio(ratios: Ratios, test: int, feature: int, ratio: float) -> float:
     """Returns its size, or zero if it has been reported."""
     size, reported = math.fabs(ratio), ratios.reported[test, feature]
-    if size < NOTABLE_LEVEL or ratio * reported < 0:
+    if size < constants.NOTABLE_LEVEL or ratio * reported < 0:
         reported = ratios.reported[test, feature] = 0.0
-    if size >= max(GROWTH * math.fabs(reported), 1):
+    if size >= max(constants.GROWTH * math.fabs(reported), 1):
         ratios.found[test, feature] = ratios.reported[test, feature] = ratio
     elif reported:
         return 0.0
     return size
 
 
-@inner_kernel
-def raise_peak(peaks: Singles, kind: int, feature: int, value: float) -> None:
-    if not value <= peaks[kind, feature]:
-        peaks[kind, feature] = min(max(value, -LARGEST_STORED), LARGEST_STORED)
-
-
-@inner_kernel
+@lean_kernel
 def measure_gross(
-    shifts: Shifts,
-    tracks: RecordArray[FeatureTrack],
-    row: int,
-    pace: float,
-    peaks: Singles,
-    ratios: Ratios,
+    shifts: Shifts, tracks: Tracks, row: int, pace: float, peaks: Singles, ratios: Ratios
 ) -> float:
     """The gross and the swing test. Returns the highest ratio."""
     ring, highest = shifts.values, 0.0
@@ -124,15 +74,15 @@ def measure_gross(
             if back % 2 == 0:  # One spike makes two steps, so it cannot be in all three pairs.
                 swing = min(swing, max(step, last_step))
             last_step = step
-        raise_peak(peaks, HIGHEST, feature, floor)
-        raise_peak(peaks, LOWEST, feature, -ceiling)
-        raise_peak(peaks, SWING, feature, swing)
+        block.raise_peak(peaks, block.HIGHEST, feature, floor)
+        block.raise_peak(peaks, block.LOWEST, feature, -ceiling)
+        block.raise_peak(peaks, block.SWING, feature, swing)
         if not track.gross_limit:
             continue
         moved = 0.0
         if floor > track.highest or ceiling < track.lowest:
             track.beyond_rows += 1
-            known = track.usable_rows >= REACHES[2]
+            known = track.usable_rows >= constants.REACHES[2]
             earlier = earlier_level(shifts.sums, feature, row) if known else track.centre
             earlier = min(max(earlier, track.lowest), track.highest)
             moved = (floor if floor > track.highest else ceiling) - earlier
@@ -146,20 +96,20 @@ def measure_gross(
     return highest
 
 
-@inner_kernel
+@lean_kernel
 def _may_be_brief(track: FeatureTrack, moved: float, changes: int, pace: float) -> bool:
     """Whether it is too soon to tell this from a burst of a known size, or from a single event."""
     rows = track.beyond_rows + GROSS_ROWS - 1
-    if math.fabs(moved) < track.burst and rows < BURST_ROWS:
+    if math.fabs(moved) < track.burst and rows < constants.BURST_ROWS:
         return True
     is_flat = track.sparse and changes <= 2
-    return is_flat and rows <= ONE_EVENT_ROWS and 0 < rows * pace <= ONE_EVENT_SECONDS
+    return is_flat and rows <= constants.FEWEST_ROWS and 0 < rows * pace <= constants.RATE_SECONDS
 
 
-@inner_kernel
+@lean_kernel
 def measure_excess(
     ring: Floats,
-    tracks: RecordArray[FeatureTrack],
+    tracks: Tracks,
     row: int,
     pace: float,
     usual: Floats,
@@ -171,14 +121,14 @@ def measure_excess(
     highest = 0.0
     for feature in range(len(tracks)):
         track = tracks[feature]
-        if track.missing_rows or track.usable_rows < SPANS[1]:
+        if track.missing_rows or track.usable_rows < constants.CONFIRMING_ROWS:
             continue
         level, value = recent_level(ring, feature, row), ring[row & LAST_KEPT, feature]
         first = not tally[TALLY_ROWS, feature]
         tally[SLOT_HIGH, feature] = level if first else max(tally[SLOT_HIGH, feature], level)
         tally[SLOT_LOW, feature] = -level if first else max(tally[SLOT_LOW, feature], -level)
-        tally[SLOT_MEAN, feature] += value
-        tally[SLOT_NOISE, feature] += math.fabs(value - ring[row - 1 & LAST_KEPT, feature])
+        tally[days.SLOT_MEAN, feature] += value
+        tally[days.SLOT_NOISE, feature] += math.fabs(value - ring[row - 1 & LAST_KEPT, feature])
         tally[TALLY_ROWS, feature] += 1
         if usual[KNOWN_DAYS, feature] >= DAYS_TO_JUDGE - 1 and track.least_unit:
             high, low = usual[PEAK, feature], -usual[PEAK + 1, feature]
@@ -192,48 +142,39 @@ def measure_excess(
                 score = (max(floor - high, 0) + min(ceiling - low, 0)) / unit
                 # Lone spikes raise the limit too, since such a feature also has longer ones.
                 ordinary = max(max(level - high, low - level) / unit, math.fabs(score))
-                if (
-                    0 <= ceiling <= COLLAPSE_SHARE * low
-                    and low > NOISE_MARGIN * usual[NOISE, feature]
-                ):
+                is_outage = 0 <= constants.OUTAGE_FACTOR * ceiling <= low
+                if is_outage and low > NOISE_MARGIN * usual[NOISE, feature]:
                     score = min(score, -track.excess_limit)  # However wide the range is.
-            raise_peak(peaks, EXCESS, feature, ordinary)
+            block.raise_peak(peaks, block.EXCESS, feature, ordinary)
             if track.excess_limit and usual[KNOWN_DAYS, feature] >= DAYS_TO_JUDGE:
                 ratio = score / track.excess_limit
                 highest = max(highest, note_ratio(ratios, EXCESS_TEST, feature, ratio))
     return highest
 
 
-@inner_kernel
+@lean_kernel
 def measure_lasting(
-    tracks: RecordArray[FeatureTrack],
-    usual: Floats,
-    tally: Floats,
-    pace: float,
-    peaks: Singles,
-    ratios: Ratios,
+    tracks: Tracks, usual: Floats, tally: Floats, pace: float, peaks: Singles, ratios: Ratios
 ) -> float:
     """Test the slot that has just ended, and return the highest ratio."""
     highest = 0.0
     for feature in range(len(tracks)):
         track, rows = tracks[feature], tally[TALLY_ROWS, feature]
-        whole = rows >= SPANS[1] and 2 * rows * pace > SLOT_SECONDS
+        whole = rows >= constants.CONFIRMING_ROWS and 2 * rows * pace > SLOT_SECONDS
         if whole and usual[KNOWN_DAYS, feature] >= DAYS_TO_JUDGE - 1 and track.least_unit:
-            high, low = usual[HELD, feature], -usual[HELD + 1, feature]
+            high, low = usual[days.HELD, feature], -usual[days.HELD + 1, feature]
             above = -tally[SLOT_LOW, feature] - high
             below = low - tally[SLOT_HIGH, feature]
             score = max(above, below, 0.0) / _unit(track, max(high - low, 0), usual[NOISE, feature])
-            raise_peak(peaks, LASTING, feature, score)
+            block.raise_peak(peaks, block.LASTING, feature, score)
             if track.lasting_limit and usual[KNOWN_DAYS, feature] >= DAYS_TO_JUDGE:
                 ratio = math.copysign(score, above - below) / track.lasting_limit
                 highest = max(highest, note_ratio(ratios, LASTING_TEST, feature, ratio))
     return highest
 
 
-@inner_kernel
-def measure_missing(
-    tracks: RecordArray[FeatureTrack], usual: Floats, latest: Floats, ratios: Ratios
-) -> float:
+@lean_kernel
+def measure_missing(tracks: Tracks, usual: Floats, latest: Floats, ratios: Ratios) -> float:
     """Test the `latest` slots against what is `usual` in the middle one."""
     highest = 0.0
     for feature in range(len(tracks)):
@@ -246,7 +187,7 @@ def measure_missing(
             if not math.isnan(latest[slot, SLOT_HIGH, feature]):
                 high = max(high, latest[slot, SLOT_HIGH, feature])
                 low, slots = max(low, latest[slot, SLOT_LOW, feature]), slots + 1
-        peak, trough = usual[REACHED, feature] - high, usual[REACHED + 1, feature] - low
+        peak, trough = usual[days.REACHED, feature] - high, usual[days.REACHED + 1, feature] - low
         # A level that has left its range altogether is for the other tests.
         in_range = high >= -usual[PEAK + 1, feature] and low >= -usual[PEAK, feature]
         if slots == len(latest) and in_range and (peak > 0 or trough > 0):
@@ -256,7 +197,7 @@ def measure_missing(
     return highest
 
 
-@inner_kernel
+@lean_kernel
 def _unit(track: FeatureTrack, width: float, noise: float) -> float:
     margin = NOISE_MARGIN * noise
     return width + (margin if margin > track.least_unit else track.least_unit)

@@ -3,32 +3,16 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from gseg_monitor.common.arrays import Floats, Singles
-from gseg_monitor.compiled.decorators import inner_kernel, lean_kernel
-from gseg_monitor.compiled.records import KernelRecord, RecordArray
-from gseg_monitor.monitor.constants import BLOCK_ROWS, DAY_SECONDS, NOTABLE_LEVEL
+from gseg_monitor.compiled.decorators import lean_kernel
+from gseg_monitor.compiled.records import KernelRecord
+from gseg_monitor.monitor.constants import BLOCK_ROWS, DAY_SECONDS, NOTABLE_LEVEL, SCAN_SHIFT_SCALES
+from gseg_monitor.monitor.detectors import block, level
 from gseg_monitor.monitor.detectors.flatline import measure_runs
-from gseg_monitor.monitor.detectors.level import (
-    SEARCH_SLOTS,
-    TALLY_ROWS,
-    Ratios,
-    measure_excess,
-    measure_gross,
-    measure_lasting,
-    measure_missing,
-)
-from gseg_monitor.monitor.detectors.shift import LARGEST_STORED, Shifts, keep_peaks, measure_shifts
-from gseg_monitor.monitor.detectors.tracks import FeatureTrack
+from gseg_monitor.monitor.detectors.shift import Shifts, keep_peaks, measure_shifts
+from gseg_monitor.monitor.detectors.tracks import Tracks
 from gseg_monitor.monitor.expectation.days import CELLS, SLOT_MEAN, SLOTS, Days, fitted, slot_of
 from gseg_monitor.monitor.inputs.clock import RowClock
-
-FACTS = 10
-WEIGHT, END_ROW, END_AGE, END_TIME, SHIFT_SCORE, SCAN_SCORE = range(6)
-NOTABLE_ROW, NOTABLE_FROM, NOTABLE_UNTIL, INCIDENT = range(6, FACTS)
-"""A block's facts: how many blocks it stands for, when it ended, its highest scores, when something
-notable happened in it (NaN if nothing did), and whether an incident began or ended."""
 
 
 class MeasureState(KernelRecord):
@@ -38,7 +22,6 @@ class MeasureState(KernelRecord):
     """The place of the block in progress."""
     has_calendar: bool
     day: int
-    day_place: int
     slot: int
     """Negative until the day has had a row."""
     day_is_over: bool
@@ -49,15 +32,17 @@ class MeasureState(KernelRecord):
     wait_rows: int
     pending: bool
     decide_at: int
+    review_at: int
+    """The loop stops for a review when the stream has this many rows, in any case."""
     alert_level: float
     """The newest row's highest score, as a share of its threshold."""
 
 
 class Measures(NamedTuple):
     state: MeasureState
-    tracks: RecordArray[FeatureTrack]
+    tracks: Tracks
     shifts: Shifts
-    ratios: Ratios
+    ratios: level.Ratios
     peaks: Singles
     """By block, peak and feature, for the blocks that are not in a page yet."""
     facts: Floats
@@ -73,26 +58,28 @@ def measure_row(
 ) -> bool:
     """Returns whether a review is needed."""
     state, tracks, ratios = measures.state, measures.tracks, measures.ratios
-    peaks, facts = measures.peaks[state.block], measures.facts[state.block]
-    level = measure_runs(tracks, values, stale, peaks, ratios)
+    shifts, peaks, facts = measures.shifts, measures.peaks[state.block], measures.facts[state.block]
+    ratio = measure_runs(tracks, values, stale, peaks, ratios)
     if stale:  # A collector may well stop because of the change that awaits a decision.
         state.decide_at = state.rows
         return state.pending
     state.rows += 1
-    score, alone = measure_shifts(measures.shifts, tracks, values, state.rows - 1, peaks)
-    if state.shift_threshold < math.inf and not score <= facts[SHIFT_SCORE]:
-        facts[SHIFT_SCORE] = score
+    score, alone, scales = measure_shifts(shifts, tracks, values, state.rows - 1, peaks)
+    if state.shift_threshold < math.inf and not score <= facts[block.SHIFT_SCORE]:
+        facts[block.SHIFT_SCORE] = score
+    if scales >= SCAN_SHIFT_SCALES:  # The scan may find its like, and look for precedents.
+        block.mark_notable(facts, clock, row)
     state.alert_level = 0.0
     _note_level(measures, clock, row, max(score / state.shift_threshold, alone), state.wait_rows)
-    gross = measure_gross(measures.shifts, tracks, state.rows - 1, clock.pace, peaks, ratios)
-    _note_level(measures, clock, row, max(level, gross), 0)
+    gross = level.measure_gross(shifts, tracks, state.rows - 1, clock.pace, peaks, ratios)
+    _note_level(measures, clock, row, max(ratio, gross), 0)
     if state.has_calendar and clock.placed:
         measure_hour(measures, days, clock, row)
     if state.pending:
-        keep_peaks(measures.shifts)
+        keep_peaks(shifts)
     if state.rows % BLOCK_ROWS == 0:
-        facts[WEIGHT], facts[END_ROW], facts[END_AGE] = 1, row + 1, clock.age
-        facts[END_TIME] = clock.now if clock.started else row
+        facts[block.WEIGHT], facts[block.END_ROW], facts[block.END_AGE] = 1, row + 1, clock.age
+        facts[block.END_TIME] = clock.now if clock.started else row
         state.block += 1
     is_full = state.block == len(measures.facts) - 1
     return state.day_is_over or is_full or (state.pending and state.rows >= state.decide_at)
@@ -101,28 +88,23 @@ def measure_row(
 @lean_kernel
 def measure_hour(measures: Measures, days: Days, clock: RowClock, row: int) -> None:
     """If the row begins a day, the caller is to open that, and then to call again."""
-    state, slot = measures.state, slot_of(clock.now)
+    state, ratios, slot = measures.state, measures.ratios, slot_of(clock.now)
     state.day_is_over = math.floor(clock.now / DAY_SECONDS) != state.day
     if state.slot >= 0 and (slot != state.slot or state.day_is_over):
         _note_level(measures, clock, row, _close_slot(measures, days, clock, slot), 0)
     if not state.day_is_over:
-        state.slot, peaks = slot, measures.peaks[state.block]
-        ring, tracks, usual = (
-            measures.shifts.values,
-            measures.tracks,
-            days.usual[fitted(days, slot)],
-        )
-        ratio = measure_excess(
-            ring, tracks, state.rows - 1, clock.pace, usual, measures.tally, peaks, measures.ratios
-        )
+        state.slot, usual = slot, days.usual[fitted(days, slot)]
+        peaks, newest = measures.peaks[state.block], state.rows - 1
+        ring, tracks, tally = measures.shifts.values, measures.tracks, measures.tally
+        ratio = level.measure_excess(ring, tracks, newest, clock.pace, usual, tally, peaks, ratios)
         _note_level(measures, clock, row, ratio, state.wait_rows)
 
 
-@inner_kernel
+@lean_kernel
 def _close_slot(measures: Measures, days: Days, clock: RowClock, next_slot: int) -> float:
     """Test the slot that has ended, and put it in its day. Returns the highest ratio."""
     state, tracks, tally = measures.state, measures.tracks, measures.tally
-    slot, latest, level = state.slot, measures.latest_slots, 0.0
+    slot, latest, ratio = state.slot, measures.latest_slots, 0.0
     unbroken = next_slot == (slot + 1) % SLOTS
     for place in range(len(latest)):
         for side in range(2):
@@ -130,40 +112,31 @@ def _close_slot(measures: Measures, days: Days, clock: RowClock, next_slot: int)
                 if place < len(latest) - 1:
                     cell = latest[place + 1, side, feature]
                 else:
-                    cell = tally[side, feature] if tally[TALLY_ROWS, feature] else math.nan
+                    cell = tally[side, feature] if tally[level.TALLY_ROWS, feature] else math.nan
                 latest[place, side, feature] = cell if unbroken else math.nan
     if unbroken:
-        peaks, middle = measures.peaks[state.block], (slot + SLOTS - SEARCH_SLOTS) % SLOTS
+        peaks, middle = measures.peaks[state.block], (slot + SLOTS - level.SEARCH_SLOTS) % SLOTS
         usual = days.usual[fitted(days, slot)]
-        level = measure_lasting(tracks, usual, tally, clock.pace, peaks, measures.ratios)
-        level = max(
-            level,
-            measure_missing(tracks, days.usual[fitted(days, middle)], latest, measures.ratios),
-        )
-    cells = days.cells[state.day_place, slot]
+        ratio = level.measure_lasting(tracks, usual, tally, clock.pace, peaks, measures.ratios)
+        usual = days.usual[fitted(days, middle)]
+        ratio = max(ratio, level.measure_missing(tracks, usual, latest, measures.ratios))
+    cells = days.cells[-1, slot]
     for feature in range(len(tracks)):
-        rows, tally[TALLY_ROWS, feature] = tally[TALLY_ROWS, feature], 0
+        rows, tally[level.TALLY_ROWS, feature] = tally[level.TALLY_ROWS, feature], 0
         for kind in range(CELLS):
             if rows:
                 cell = tally[kind, feature] / (rows if kind >= SLOT_MEAN else 1)
-                cells[kind, feature] = np.float32(min(max(cell, -LARGEST_STORED), LARGEST_STORED))
+                cells[kind, feature] = block.storable(cell)
             tally[kind, feature] = 0
     state.slot = -1
-    return level
+    return ratio
 
 
-@inner_kernel
-def _note_level(measures: Measures, clock: RowClock, row: int, level: float, wait: int) -> None:
+@lean_kernel
+def _note_level(measures: Measures, clock: RowClock, row: int, ratio: float, wait: int) -> None:
     state = measures.state
-    state.alert_level = max(state.alert_level, level)
-    if level >= NOTABLE_LEVEL:
-        mark_notable(measures.facts[state.block], clock, row)
-    if level >= 1 and (not state.pending or state.rows + wait < state.decide_at):
+    state.alert_level = max(state.alert_level, ratio)
+    if ratio >= NOTABLE_LEVEL:
+        block.mark_notable(measures.facts[state.block], clock, row)
+    if ratio >= 1 and (not state.pending or state.rows + wait < state.decide_at):
         state.pending, state.decide_at = True, state.rows + wait
-
-
-@inner_kernel
-def mark_notable(facts: Floats, clock: RowClock, row: int) -> None:
-    facts[NOTABLE_UNTIL] = clock.now if clock.started else row
-    if math.isnan(facts[NOTABLE_ROW]):
-        facts[NOTABLE_ROW], facts[NOTABLE_FROM] = row, facts[NOTABLE_UNTIL]

@@ -1,18 +1,6 @@
-"""What the compiled loop keeps for each feature, and the layout of a block's peaks."""
+"""What the compiled loop keeps for each feature."""
 
-from gseg_monitor.compiled.records import KernelRecord
-from gseg_monitor.monitor.constants import SPANS
-
-SHIFT_PEAKS = 2 * len(SPANS)
-"""A block's peaks begin with each feature's largest rise and fall at each span."""
-PEAKS = SHIFT_PEAKS + 7
-HIGHEST, LOWEST, SWING, EXCESS, LASTING, LONGEST_RUN, REPEATS = range(SHIFT_PEAKS, PEAKS)
-"""Then come the highest level that it held, the negative of the lowest, its widest swing, and its
-highest scores against the hour, all NaN if unknown. Last are the longest run of one value that
-ended in the block (at least 1 if the feature was present), and its repeated rows."""
-TESTS = ("gross", "swing", "excess", "lasting", "missing", "flatline")
-GROSS_TEST, SWING_TEST, EXCESS_TEST, LASTING_TEST, MISSING_TEST, FLATLINE_TEST = range(len(TESTS))
-"""The tests of single features, beside the shift test."""
+from gseg_monitor.compiled.records import KernelRecord, RecordArray
 
 
 class FeatureTrack(KernelRecord):
@@ -54,4 +42,7 @@ class FeatureTrack(KernelRecord):
     excess_limit: float
     lasting_limit: float
     missing_limit: float
-    run_limit: float
+    flatline_limit: float
+
+
+Tracks = RecordArray[FeatureTrack]

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from gseg_monitor.common.durations import format_duration, seconds_between
+from gseg_monitor.common.numbers import told_apart
 from gseg_monitor.monitor.events import Feature, Time
 
 _NAMED = 3
 """The sentence names this many features, and counts the rest."""
-_MOST_SHORT_DIGITS = 6
 _UNNAMED = "rows are unlike those before"
 
 
@@ -22,9 +22,10 @@ def opening(
     if test == "missing":
         usual, reached = told_apart(first.before, first.after)
         way = "above" if first.direction == "down" else "below"
+        others = f"; the same holds for {len(features) - 1} more" if len(features) > 1 else ""
         return (
             f"Around {began}, {first.name} did not go {way} {reached}, although it usually "
-            f"reaches {usual} at this hour{_others(features)}."
+            f"reaches {usual} at this hour{others}."
         )
     phrases = [_phrase(feature) for feature in features[:_NAMED]]
     if test in ("excess", "lasting") and first.aspect == "level":
@@ -64,10 +65,6 @@ def began(start: int, time: Time | None) -> str:
     return f"row {start}" if time is None else str(time)
 
 
-def _others(features: Sequence[Feature]) -> str:
-    return f"; the same holds for {len(features) - 1} more" if len(features) > 1 else ""
-
-
 def _listed(phrases: list[str], features: int) -> str:
     if features > len(phrases):
         phrases = [*phrases, f"{features - len(phrases)} more moved"]
@@ -83,21 +80,4 @@ def _phrase(feature: Feature) -> str:
         "relation": f"the correlation of {feature.name} with {feature.partner}",
     }[feature.aspect]
     before, after = told_apart(feature.before, feature.after)
-    return (
-        f"{subject} {'rose' if feature.after > feature.before else 'fell'} from {before} to {after}"
-    )
-
-
-def told_apart(before: float, after: float) -> tuple[str, str]:
-    """With three digits, or as many as it takes to show the difference."""
-    largest, digits = max(abs(before), abs(after)), 3
-    while digits < 12 and 0 < abs(after - before) < largest * 10.0 ** (2 - digits):
-        digits += 1
-    return _shortened(before, digits), _shortened(after, digits)
-
-
-def _shortened(value: float, digits: int) -> str:
-    for power, prefix in enumerate("MGTP", 2):
-        if 1 <= abs(scaled := value / 1_000**power) < 1_000 and digits < _MOST_SHORT_DIGITS:
-            return f"{float(f'{scaled:.{digits}g}'):g}{prefix}"
-    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e15 else f"{value:,.{digits}g}"
+    return f"{subject} {'rose' if feature.direction == 'up' else 'fell'} from {before} to {after}"

@@ -4,13 +4,12 @@ import numpy as np
 
 from gseg_monitor.common.arrays import Flags, Floats, Ints
 from gseg_monitor.monitor import constants
-from gseg_monitor.monitor.constants import DAY_SECONDS, SLOT_SECONDS
+from gseg_monitor.monitor.constants import DAY_SECONDS, SLOT_SECONDS, WEEK_DAYS, WORKING_DAYS
 from gseg_monitor.monitor.expectation import days as tables
 from gseg_monitor.monitor.expectation.days import CELLS, SLOTS, Days
 from gseg_monitor.monitor.inputs.layout import rearranged
 from gseg_monitor.monitor.inputs.statistics import medians, zero_filled
 
-_WEEK, _WORKING_DAYS = 7, 5
 _EPOCH_WEEKDAY = 3
 """1 January 1970 was a Thursday."""
 _MOST_DAYS = 400
@@ -18,7 +17,7 @@ _MOST_DAYS = 400
 
 
 class Calendar:
-    """The days in UTC, today among them, in no particular order."""
+    """The days in UTC, in the order in which they were opened. The last is today."""
 
     def __init__(self) -> None:
         self.numbers: Ints = np.empty(0, np.int64)
@@ -30,29 +29,17 @@ class Calendar:
         self.today = 0
         self.days = self._table(np.empty((0, SLOTS, CELLS, 0), np.float32))
 
-    def open_day(self, number: int, age: float, reach_seconds: float) -> int:
-        """Returns its place. `choose_days` has to follow."""
-        self.today, cells = number, self.days.cells
+    def open_day(self, number: int, age: float, reach_seconds: float) -> None:
+        """`choose_days` has to follow."""
         # Timestamps that went astray may come back to a day that has been closed.
-        is_today = self.numbers == number
-        kept = (self.ages > age - reach_seconds - DAY_SECONDS) | is_today
-        if len(kept) >= _MOST_DAYS and not is_today.any():
-            kept[self.ages.argmin()] = False
-        if not is_today.any() and kept.all():
-            cells = np.concatenate([cells, np.empty((1, *cells.shape[1:]), np.float32)])
-            self.numbers, self.ages = np.append(self.numbers, 0), np.append(self.ages, 0)
-            self.stored_as, kept = [*self.stored_as, None], np.append(kept, False)
-        if not is_today.any():
-            place = int(kept.argmin())
-            cells[place], self.numbers[place], kept[place] = np.nan, number, True
-        if not kept.all():
-            cells, self.numbers, self.ages = cells[kept], self.numbers[kept], self.ages[kept]
-            self.stored_as = [self.stored_as[place] for place in np.flatnonzero(kept)]
-        place = int((self.numbers == number).argmax())
-        self.ages[place], self.stored_as[place] = age, None
-        if cells is not self.days.cells:
-            self.days = self._table(cells)
-        return place
+        self.today, cells, is_today = number, self.days.cells, self.numbers == number
+        kept = (self.ages > age - reach_seconds - DAY_SECONDS) & ~is_today
+        kept = np.flatnonzero(kept)[1 - _MOST_DAYS :]
+        blank = np.full((1, *cells.shape[1:]), np.nan, np.float32)
+        today = cells[is_today] if is_today.any() else blank
+        self.days = self._table(np.concatenate([cells[kept], today]))
+        self.numbers, self.ages = np.r_[self.numbers[kept], number], np.r_[self.ages[kept], age]
+        self.stored_as = [*(self.stored_as[place] for place in kept), None]
 
     def choose_days(self, usable: Flags, unlearnt: Floats) -> None:
         """`usable` is by day and feature. `unlearnt` has the start and end of each span to skip."""
@@ -65,10 +52,8 @@ class Calendar:
 
     def view_for(self, number: int) -> Days:
         """What is usual on any day. It shares nothing that the stream's own rows will change."""
-        blank = self._table(self.days.cells)
-        return blank._replace(
-            roles=self._roles(number), usable=self.days.usable, learnt=self.days.learnt
-        )
+        days, blank = self.days, self._table(self.days.cells)
+        return blank._replace(roles=self._roles(number), usable=days.usable, learnt=days.learnt)
 
     def usual_day(self) -> Floats:
         """By slot, layer and feature, today."""
@@ -83,7 +68,7 @@ class Calendar:
         tables.fit_day(days)
         centres, noise = days.usual[:, tables.CENTRE], days.usual[:, tables.NOISE].mean(axis=0)
         known = days.usual[:, tables.KNOWN_DAYS].min(axis=0) >= 2
-        cyclic = known & (np.ptp(centres, axis=0) > constants.CYCLE_NOISE * noise)
+        cyclic = known & (np.ptp(centres, axis=0) > constants.NOISE_MARGIN * noise)
         return np.where(cyclic, noise, 0)
 
     def usual_movement(self, slots: int) -> Floats:
@@ -94,14 +79,13 @@ class Calendar:
 
     def rearrange(self, places: Ints) -> None:
         old = self.days
-        self.days = self._table(rearranged(old.cells, places, np.nan))._replace(
-            roles=old.roles, usable=rearranged(old.usable, places, True), learnt=old.learnt
-        )
+        self.days = self._table(rearranged(old.cells, places, np.nan))
+        self.days.roles[:], self.days.learnt[:] = old.roles, old.learnt
+        self.days.usable[:] = rearranged(old.usable, places, True)
         self.stored_as = [None] * len(self.numbers)
 
     def load(self, numbers: Ints, ages: Floats, cells: np.ndarray, today: int) -> None:
         self.numbers, self.ages, self.today, self.days = numbers, ages, today, self._table(cells)
-        self.stored_as = [None] * len(numbers)
 
     def _roles(self, number: int) -> Flags:
         """Working days and weekends are kept apart, once enough of the kind are known.
@@ -110,12 +94,12 @@ class Calendar:
         """
         roles = np.zeros((len(self.numbers), tables.ROLES), bool)
         others = (self.numbers != number) & (self.numbers != self.today)
-        is_working = (np.append(self.numbers, number) + _EPOCH_WEEKDAY) % _WEEK < _WORKING_DAYS
+        is_working = (np.append(self.numbers, number) + _EPOCH_WEEKDAY) % WEEK_DAYS < WORKING_DAYS
         alike = others & (is_working[:-1] == is_working[-1])
-        alike = alike if np.count_nonzero(alike) >= constants.DAYS_OF_A_KIND else others
+        alike = alike if np.count_nonzero(alike) >= constants.DAYS_TO_IGNORE_ONE else others
         nearest = np.lexsort((self.numbers, np.abs(self.numbers - number), ~alike))
-        roles[nearest[: min(constants.RECENT_DAYS, np.count_nonzero(alike))], tables.RECENT] = True
-        roles[:, tables.SAME_WEEKDAY] = others & ((self.numbers - number) % _WEEK == 0)
+        roles[nearest[: min(WEEK_DAYS, np.count_nonzero(alike))], tables.RECENT] = True
+        roles[:, tables.SAME_WEEKDAY] = others & ((self.numbers - number) % WEEK_DAYS == 0)
         roles[:, tables.ALIKE] = alike if is_working[-1] else others
         return roles
 

@@ -5,25 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gseg_monitor.common.arrays import Flags, Floats, Ints, Singles
-from gseg_monitor.compiled.decorators import inner_kernel, lean_kernel
-from gseg_monitor.compiled.records import RecordArray
-from gseg_monitor.monitor.constants import (
-    DAY_SECONDS,
-    DAYS_TO_IGNORE_ONE,
-    DAYS_TO_IGNORE_TWO,
-    NOISE_MARGIN,
-    SLACK_SLOTS,
-    SLOT_SECONDS,
-)
-from gseg_monitor.monitor.detectors.tracks import FeatureTrack
+from gseg_monitor.common.arrays import Flags, Floats, Singles
+from gseg_monitor.compiled.decorators import lean_kernel
+from gseg_monitor.monitor import constants
+from gseg_monitor.monitor.constants import DAY_SECONDS, DAYS_TO_IGNORE_ONE, SLOT_SECONDS
+from gseg_monitor.monitor.detectors.tracks import Tracks
 
 SLOTS = DAY_SECONDS // SLOT_SECONDS
 SLOT_HIGH, SLOT_LOW, SLOT_MEAN, SLOT_NOISE, CELLS = range(5)
 """What a day keeps of each slot: the highest level, the negative of the lowest, the mean and the
 noise. With that sign, one piece of code serves for both sides. NaN is unknown."""
-PEAK, HELD, REACHED = range(0, 6, 2)
-CENTRE, NOISE, KNOWN_DAYS, USUAL_LAYERS = range(6, 10)
+PEAK, HELD, REACHED, CENTRE = range(0, 8, 2)
+NOISE, KNOWN_DAYS, USUAL_LAYERS = range(CENTRE + 1, 10)
 """What is usual in a slot. The first three are upper bounds, each followed by the negative of its
 lower bound: of the level, of a level that lasts a whole slot, and of what nearly every day reaches.
 """
@@ -33,7 +26,6 @@ LOW, MIDDLE, HIGH, DAILY, EXPECTED_LAYERS = range(5)
 """The expected range at a time, and the centre again, or NaN if no hours are known."""
 _NEARBY = 2
 """A slot's noise is averaged over so many slots on each side. They also fill an empty slot."""
-_SHARP_BULGE = 3
 _RANKS = 3
 _WEEKLY_RANKS, _RECENT_RANKS, _TALLY, _NEAR = range(_RANKS, 5 * _RANKS, _RANKS)
 SCRATCH_ROWS = _NEAR + 1
@@ -55,12 +47,12 @@ class Days(NamedTuple):
     scratch: Floats
 
 
-@inner_kernel
+@lean_kernel
 def slot_of(time: float) -> int:
     return min(max(int(time % DAY_SECONDS // SLOT_SECONDS), 0), SLOTS - 1)
 
 
-@inner_kernel
+@lean_kernel
 def fitted(days: Days, slot: int) -> int:
     """Returns the slot, once what is usual in it has been worked out."""
     if not days.ready[slot]:
@@ -68,27 +60,25 @@ def fitted(days: Days, slot: int) -> int:
     return slot
 
 
-@inner_kernel
+@lean_kernel
 def neighbour_of(time: float, slot: int) -> tuple[int, float]:
     """The other slot whose centre counts at this time, and its weight."""
     past_middle = time % DAY_SECONDS / SLOT_SECONDS - slot - 1 / 2
     return (slot + (1 if past_middle > 0 else SLOTS - 1)) % SLOTS, math.fabs(past_middle)
 
 
-@inner_kernel
+@lean_kernel
 def blended(own: float, other: float, weight: float) -> float:
     return own if math.isnan(other) else own + weight * (other - own)
 
 
 @lean_kernel
-def fill_expected(
-    days: Days, tracks: RecordArray[FeatureTrack], times: Floats, places: Ints, out: Floats
-) -> None:
-    """`out` is by layer, time and place. A time of NaN stands for any hour."""
+def fill_expected(days: Days, tracks: Tracks, times: Floats, first: int, out: Floats) -> None:
+    """`out` is by layer, time and feature from `first` on. A time of NaN stands for any hour."""
     for row in range(len(times)):
-        for column in range(len(places)):
-            track = tracks[places[column]]
-            margin = NOISE_MARGIN * track.noise
+        for column in range(out.shape[2]):
+            track = tracks[first + column]
+            margin = constants.NOISE_MARGIN * track.noise
             out[LOW, row, column] = max(track.low - margin, track.floor)
             out[HIGH, row, column] = track.high + margin
             out[MIDDLE, row, column], out[DAILY, row, column] = track.centre, math.nan
@@ -97,11 +87,11 @@ def fill_expected(
         slot = slot_of(times[row])
         beside, weight = neighbour_of(times[row], slot)
         own, other = days.usual[fitted(days, slot)], days.usual[fitted(days, beside)]
-        for column in range(len(places)):
-            place = places[column]
+        for column in range(out.shape[2]):
+            place = first + column
             centre = blended(own[CENTRE, place], other[CENTRE, place], weight)
             track, high, low = tracks[place], own[PEAK, place], -own[PEAK + 1, place]
-            margin = NOISE_MARGIN * own[NOISE, place]
+            margin = constants.NOISE_MARGIN * own[NOISE, place]
             margin += track.allowance * (high - low + margin)
             if own[KNOWN_DAYS, place] >= 2 and math.isfinite(centre + margin):
                 out[LOW, row, column] = min(max(low - margin, track.floor), centre)
@@ -109,7 +99,7 @@ def fill_expected(
                 out[MIDDLE, row, column] = out[DAILY, row, column] = centre
 
 
-@inner_kernel
+@lean_kernel
 def _fit_slot(days: Days, slot: int) -> None:
     usual = days.usual[slot]
     for side in range(2):
@@ -121,18 +111,16 @@ def _fit_slot(days: Days, slot: int) -> None:
     days.ready[slot] = True
 
 
-@inner_kernel
+@lean_kernel
 def _fit_bound(days: Days, slot: int, kind: int, sign: float, out: Floats, counts: Floats) -> None:
     """The highest that like days show near this slot but for the most extreme, or what has come
     on this weekday twice."""
     work = days.scratch
-    _fill(work[:_RECENT_RANKS], -math.inf)
-    for feature in range(len(out)):
-        counts[feature] = 0
+    work[:_RECENT_RANKS], counts[:] = -math.inf, 0
     for day in range(len(days.cells)):
         alike, same_weekday = days.roles[day, ALIKE], days.roles[day, SAME_WEEKDAY]
         if alike:
-            _highest_near(days, day, slot, kind, sign, SLACK_SLOTS)
+            _highest_near(days, day, slot, kind, sign, constants.SLACK_SLOTS)
             for feature in range(len(out)):
                 counts[feature] += work[_NEAR, feature] > -math.inf
             _rank(work, 0)
@@ -140,17 +128,16 @@ def _fit_bound(days: Days, slot: int, kind: int, sign: float, out: Floats, count
                 _rank(work, _WEEKLY_RANKS)
     for feature in range(len(out)):
         count = counts[feature]
-        ignored = int(count >= DAYS_TO_IGNORE_ONE) + int(count >= DAYS_TO_IGNORE_TWO)
+        ignored = int(count >= DAYS_TO_IGNORE_ONE) + int(count >= constants.DAYS_TO_IGNORE_TWO)
         bound = max(work[ignored, feature], work[_WEEKLY_RANKS + 1, feature])
         out[feature] = bound if count else math.nan
 
 
-@inner_kernel
+@lean_kernel
 def _fit_reach(days: Days, slot: int, kind: int, out: Floats) -> None:
     """The level that all recent days but one reached at about this slot."""
     work = days.scratch
-    _fill(work[_RECENT_RANKS:_TALLY], -math.inf)
-    _fill(work[_TALLY:_NEAR], 0.0)
+    work[_RECENT_RANKS:_TALLY], work[_TALLY] = -math.inf, 0
     for day in range(len(days.cells)):
         if days.roles[day, RECENT]:
             _highest_near(days, day, slot, kind, 1.0, 1)
@@ -165,7 +152,7 @@ def _fit_reach(days: Days, slot: int, kind: int, out: Floats) -> None:
         out[feature] = lowest if count >= DAYS_TO_IGNORE_ONE else math.nan
 
 
-@inner_kernel
+@lean_kernel
 def _fit_centre(days: Days, slot: int, out: Floats) -> None:
     """A short job is left out, as half hours cannot say when it runs. The range allows for it."""
     means = days.scratch[: 2 * _NEARBY + 1]
@@ -179,13 +166,13 @@ def _fit_centre(days: Days, slot: int, out: Floats) -> None:
         bend = min(abs(inner[0] - first), abs(inner[1] - last))
         lowest, highest = min(first, last), max(first, last)
         bulge = max(own - highest, lowest - own)
-        if bulge > _SHARP_BULGE * max(bend, highest - lowest):
+        if bulge > constants.CLEAR_NOISE * max(bend, highest - lowest):
             out[feature] = (first + last) / 2
         elif not math.isnan(own):
             out[feature] = own
 
 
-@inner_kernel
+@lean_kernel
 def _fit_mean(days: Days, slot: int, kind: int, side: int, out: Floats) -> None:
     """The mean over the recent days, without the highest and the lowest."""
     for feature in range(len(out)):
@@ -208,12 +195,11 @@ def _fit_mean(days: Days, slot: int, kind: int, side: int, out: Floats) -> None:
         out[feature] = total / count if count else math.nan
 
 
-@inner_kernel
+@lean_kernel
 def _highest_near(days: Days, day: int, slot: int, kind: int, sign: float, side: int) -> None:
     """Into the last row of the scratch space. The end of a day is taken to be next to its start."""
     near, usable = days.scratch[_NEAR], days.usable[day]
-    for feature in range(len(near)):
-        near[feature] = -math.inf
+    near[:] = -math.inf
     for offset in range(SLOTS - side, SLOTS + side + 1):
         place = np.uintp((slot + offset) % SLOTS)
         if days.learnt[day, place]:
@@ -225,7 +211,7 @@ def _highest_near(days: Days, day: int, slot: int, kind: int, sign: float, side:
         near[feature] = near[feature] if usable[feature] else -math.inf
 
 
-@inner_kernel
+@lean_kernel
 def _rank(work: Floats, first: int) -> None:
     """Put the last row's cells among the three highest, which are kept in order from `first`."""
     best, second, third, new = work[first], work[first + 1], work[first + 2], work[_NEAR]
@@ -234,13 +220,6 @@ def _rank(work: Floats, first: int) -> None:
         third[feature] = max(third[feature], min(second[feature], cell))
         second[feature] = max(second[feature], min(best[feature], cell))
         best[feature] = max(best[feature], cell)
-
-
-@inner_kernel
-def _fill(rows: Floats, value: float) -> None:
-    for row in range(len(rows)):
-        for feature in range(rows.shape[1]):
-            rows[row, feature] = value
 
 
 @lean_kernel

@@ -5,29 +5,24 @@ has been accepted moves what was learnt before it.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gseg_monitor.common.arrays import Flags, Floats, Ints
+from gseg_monitor.common.arrays import Floats
+from gseg_monitor.common.numbers import rounded
 from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.calibration.blocks import BlockSample
 from gseg_monitor.monitor.calibration.memory import BlockMemory
 from gseg_monitor.monitor.constants import BLOCK_ROWS, DAY_SECONDS
-from gseg_monitor.monitor.detectors.measuring import END_ROW
-from gseg_monitor.monitor.detectors.tracks import (
-    EXCESS,
-    HIGHEST,
-    LONGEST_RUN,
-    LOWEST,
-    SHIFT_PEAKS,
-    SWING,
-)
+from gseg_monitor.monitor.detectors import block
+from gseg_monitor.monitor.detectors.block import HIGHEST, LOWEST, SWING
+from gseg_monitor.monitor.events import Aspect, Feature
 from gseg_monitor.monitor.expectation.calendar import Calendar
 from gseg_monitor.monitor.expectation.days import DAILY, EXPECTED_LAYERS, Days, fill_expected
 from gseg_monitor.monitor.expectation.ranges import fit_ranges
+from gseg_monitor.monitor.inputs.clock import LARGEST_TIME
 from gseg_monitor.monitor.inputs.rows import RecentRows
-from gseg_monitor.monitor.inputs.statistics import quantiles, zero_filled
 
 
 @dataclass(slots=True)
@@ -64,34 +59,38 @@ class Expectation:
 
     def for_rows(self, start: int, stop: int, place: int) -> Floats:
         """One feature's range, by the layers of `days.py` and by row."""
-        return self.as_today(self._rows.times(start, stop), np.array([place])).reshape(
-            EXPECTED_LAYERS, -1
-        )
+        times, out = self._rows.times(start, stop), np.empty((EXPECTED_LAYERS, stop - start, 1))
+        fill_expected(self.calendar.days, self._memory.measures.tracks, times, place, out)
+        return out[:, :, 0]
 
-    def as_today(self, times: Floats, places: Ints | None = None) -> Floats:
-        """By layer, time and feature, as if all these times were today's."""
-        places = np.arange(self._rows.width) if places is None else places
-        return self._ranges(self.calendar.days, times, places)
-
-    def _ranges(self, days: Days, times: Floats, places: Ints) -> Floats:
-        out, tracks = (
-            np.empty((EXPECTED_LAYERS, len(times), len(places))),
-            self._memory.measures.tracks,
-        )
-        fill_expected(days, tracks, times, places, out)
+    def as_today(self, times: Floats, days: Days | None = None) -> Floats:
+        """By layer, time and feature, as if all these times were today's, or those of `days`."""
+        out = np.empty((EXPECTED_LAYERS, len(times), self._rows.width))
+        fill_expected(days or self.calendar.days, self._memory.measures.tracks, times, 0, out)
         return out
 
     def at(self, times: Floats) -> Floats:
         """Low, centre and high, by time and feature. It changes nothing, not even a cache."""
-        places = np.arange(self._rows.width)
-        out = np.empty((EXPECTED_LAYERS, len(times), len(places)))
-        numbers = np.where(np.abs(times) < 2**53, times, 0) // DAY_SECONDS
+        out = np.empty((EXPECTED_LAYERS, len(times), self._rows.width))
+        numbers = np.where(np.abs(times) < LARGEST_TIME, times, 0) // DAY_SECONDS
         for number in np.unique(numbers):
-            chosen = numbers == number
-            out[:, chosen] = self._ranges(
-                self.calendar.view_for(int(number)), times[chosen], places
-            )
+            chosen, days = numbers == number, self.calendar.view_for(int(number))
+            out[:, chosen] = self.as_today(times[chosen], days)
         return out[:DAILY]
+
+    def feature(self, place: int, before: float, after: float, aspect: Aspect = "level") -> Feature:
+        """As an event gives it, in the user's units."""
+        factor = float(self._rows.unit_factors[place])
+        levels = rounded(before * factor), rounded(after * factor)
+        return self.with_range(Feature(self._rows.names[place], *levels, aspect))
+
+    def with_range(self, feature: Feature) -> Feature:
+        rows = self._rows
+        if feature.aspect != "level" or (place := rows.place_of(feature.name)) is None:
+            return feature
+        expected = self.for_rows(rows.count - 1, rows.count, place)[:, 0] * rows.unit_factors[place]
+        low, _, high, _ = map(rounded, expected.tolist())
+        return replace(feature, usual=(low, high)) if math.isfinite(high - low) else feature
 
     def choose_days(self, unlearnt: Floats) -> None:
         """A feature's days count from its last accepted change until the fault that it is in."""
@@ -108,7 +107,7 @@ class Expectation:
 
     def corrected(self, sample: BlockSample) -> BlockSample:
         """Change these blocks in place: without the faults, and moved by the accepted changes."""
-        peaks, ends = sample.peaks, sample.facts[:, END_ROW]
+        peaks, ends = sample.peaks, sample.facts[:, block.END_ROW]
         oldest = min(ends[:1].min(initial=math.inf) - BLOCK_ROWS, self._rows.oldest_kept)
         self.faults = [each for each in self.faults if each.stop is None or each.stop > oldest]
         self.acceptances = [each for each in self.acceptances if each.accepted_at > oldest]
@@ -127,22 +126,16 @@ class Expectation:
         first, now = rows.oldest_kept, rows.count
         values = rows.values(first, now)
         if len(unlearnt):
-            values[within(rows.moments(first, now), unlearnt)] = np.nan
+            moments = rows.moments(first, now)
+            inside = (unlearnt[:, :1] <= moments) & (moments < unlearnt[:, 1:])
+            values[inside.any(axis=0)] = np.nan
         skipped = [(each.name, each.start, each.stop or now) for each in self.faults]
         for name, start, stop in (*skipped, *((a.name, 0, a.start) for a in self.acceptances)):
             if stop > first and (place := rows.place_of(name)) is not None:
                 values[max(start - first, 0) : stop - first, place] = np.nan
         counts = fit_ranges(self._memory.measures.tracks, values, sample.peaks)
-        [strays] = quantiles(sample.peaks[:, EXCESS].T, (constants.USUAL_BLOCK_SHARE,))
-        self._memory.measures.tracks["allowance"] = np.minimum(zero_filled(strays), 1 / 2)
-        blocks = np.count_nonzero(sample.peaks[:, LONGEST_RUN], axis=0)
-        known: Floats = np.maximum(counts, BLOCK_ROWS * blocks)
-        return known
-
-
-def within(moments: Floats, spans: Floats) -> Flags:
-    inside: Flags = ((spans[:, :1] <= moments) & (moments < spans[:, 1:])).sum(axis=0) > 0
-    return inside
+        blocks = np.count_nonzero(sample.peaks[:, block.LONGEST_RUN], axis=0)
+        return np.asarray(np.maximum(counts, BLOCK_ROWS * blocks))
 
 
 def _move(peaks: np.ndarray, ends: Floats, change: Acceptance) -> None:
@@ -151,5 +144,5 @@ def _move(peaks: np.ndarray, ends: Floats, change: Acceptance) -> None:
     peaks[older, HIGHEST] = change.after + factor * (peaks[older, HIGHEST] - change.before)
     peaks[older, LOWEST] = factor * (peaks[older, LOWEST] + change.before) - change.after
     peaks[older, SWING] *= factor
-    peaks[older, :SHIFT_PEAKS] *= factor
+    peaks[older, : block.SHIFT_PEAKS] *= factor
     peaks[~older & (ends < change.start + BLOCK_ROWS), HIGHEST : SWING + 1] = np.nan

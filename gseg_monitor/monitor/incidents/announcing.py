@@ -5,19 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from hashlib import blake2b
 
-from gseg_monitor.monitor.detectors.detections import Test
+from gseg_monitor.monitor import events
 from gseg_monitor.monitor.diagnosis import summary
-from gseg_monitor.monitor.diagnosis.evidence import MAX_FEATURES
 from gseg_monitor.monitor.diagnosis.excursion import Excursion
-from gseg_monitor.monitor.events import SEVERITIES, Event, Feature, Reason, Severity
+from gseg_monitor.monitor.events import SEVERITIES, Ending, Event, Feature, Reason, Severity
 from gseg_monitor.monitor.inputs.rows import RecentRows
 
-_REASONS: dict[Test, Reason] = {
-    "scan": "significant",
-    "excess": "unusual_time",
-    "lasting": "unusual_time",
-    "missing": "unusual_time",
-}
+_REASONS: dict[str, Reason] = {"scan": "significant"}
+_REASONS |= dict.fromkeys(("excess", "lasting", "missing"), "unusual_time")
+_ID_ENDINGS = {"recovered": "end", "accepted": "accepted"}
+_DIGITS = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,10 +51,10 @@ class Announcer:
             change_index=leader.start,
             end_index=None,
             region=leader.region,
-            score=round(score.value, 4),
-            threshold=round(score.threshold, 4),
-            p_value=float(f"{math.exp(score.log_rate):.4g}"),
-            log10_p=round(score.log_rate / math.log(10), 4),
+            score=round(score.value, _DIGITS),
+            threshold=round(score.threshold, _DIGITS),
+            p_value=float(f"{math.exp(score.log_rate):.{_DIGITS}g}"),
+            log10_p=round(score.log_rate * math.log10(math.e), _DIGITS),
             features=features,
             summary=summary.opening(features, began, leader.test, for_the_hour, deploy),
             detected_time=now,
@@ -89,20 +86,8 @@ class Announcer:
             deploy=earlier.deploy or later.deploy,
         )
 
-    def already_over(self, opening: Event, end: int) -> Event:
-        """The only event of a change that had ended before it was announced."""
-        return self._ending(opening, end, accepted=False)
-
-    def recovery(self, opening: Event, end: int) -> Event:
-        ending = self._ending(opening, end, accepted=False)
-        return replace(ending, id=f"{opening.incident}-end", reason="recovered")
-
-    def acceptance(self, opening: Event) -> Event:
-        ending = self._ending(opening, self.rows.count - 1, accepted=True)
-        return replace(ending, id=f"{opening.incident}-accepted", reason="accepted")
-
-    def _ending(self, opening: Event, end: int, *, accepted: bool) -> Event:
-        """It repeats the evidence and the features of the incident's last event."""
+    def ending(self, opening: Event, end: int, how: Ending | None = None) -> Event:
+        """It repeats the incident's last event. Without `how`, it is the incident's only one."""
         detected, start = self.rows.count - 1, opening.change_index
         end = max(end, start + 1)
         ended = self.rows.time(min(end, detected))
@@ -110,15 +95,19 @@ class Announcer:
         began = summary.began(start, opening.change_time)
         return replace(
             opening,
+            id=opening.id if how is None else f"{opening.incident}-{_ID_ENDINGS[how]}",
+            reason=how or opening.reason,
             kind="interval",
             detected_index=detected,
             detected_time=self.rows.time(detected),
             end_index=end,
             end_time=ended,
-            summary=summary.ending(opening.features, began, length, accepted),
+            summary=summary.ending(opening.features, began, length, how == "accepted"),
         )
 
 
 def _distinct(features: Sequence[Feature]) -> tuple[Feature, ...]:
-    first = {feature.name: feature for feature in reversed(features)}
-    return tuple(first[name] for name in dict.fromkeys(f.name for f in features))[:MAX_FEATURES]
+    first: dict[str, Feature] = {}
+    for feature in features:
+        first.setdefault(feature.name, feature)
+    return tuple(first.values())[: events.MAX_FEATURES]

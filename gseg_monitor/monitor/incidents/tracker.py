@@ -9,25 +9,47 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
 
 from gseg_monitor.monitor import constants
-from gseg_monitor.monitor.diagnosis.excursion import ROWS, Excursion
+from gseg_monitor.monitor.calibration.calibrator import Calibrator
+from gseg_monitor.monitor.diagnosis.excursion import Excursion
 from gseg_monitor.monitor.diagnosis.summary import prefixed
 from gseg_monitor.monitor.events import SEVERITIES, Event, Severity
 from gseg_monitor.monitor.incidents.announcing import Announcer
-from gseg_monitor.monitor.incidents.incident import TrackedIncident
-from gseg_monitor.monitor.policy.knowledge import Knowledge
-from gseg_monitor.monitor.policy.verdict import Circumstances, move_of, severity
+from gseg_monitor.monitor.policy.verdict import deploy_before, move_of, severity
 
 _TOLD_WHEN_OVER = ("routine", "too_short")
 """Until it is over, such a change may still turn out to be too long for that reason."""
 _MOST_ACCEPTED = 16
 
 
+@dataclass(eq=False, slots=True)
+class TrackedIncident:
+    """Excursions that began together. It ends when the last has recovered or been accepted."""
+
+    live: list[Excursion]
+    last_change: int
+    """The latest row at which one of them was found to begin or to grow."""
+    event: Event | None = None
+    """The last that told of it."""
+    recovered: list[Excursion] = field(default_factory=list)
+    accepted: list[Excursion] = field(default_factory=list)
+    is_accepted: bool = False
+    """Whether it has been announced as that. It is kept in case the change is rolled back."""
+    ended_by: str | None = None
+    """The annotation that had it accepted."""
+
+    @property
+    def is_alert(self) -> bool:
+        return self.event is not None and self.event.is_alert
+
+
 class IncidentTracker:
-    def __init__(self, announcer: Announcer, knowledge: Knowledge) -> None:
-        self._announcer, self._rows, self._knowledge = announcer, announcer.rows, knowledge
+    def __init__(self, announcer: Announcer, learnt: Calibrator) -> None:
+        self._announcer, self._learnt = announcer, learnt
+        self._rows, self._knowledge = learnt.rows, learnt.knowledge
         self.incidents: list[TrackedIncident] = []
         self.last_ends: dict[str, int] = {}
         """For each feature that has lately recovered, the row at which it came back."""
@@ -35,7 +57,7 @@ class IncidentTracker:
     @property
     def live(self) -> list[Excursion]:
         """Oldest first."""
-        return sorted((e for each in self.incidents for e in each.live), key=lambda e: e.start)
+        return sorted([e for each in self.incidents for e in each.live], key=attrgetter("start"))
 
     @property
     def open_alerts(self) -> list[str]:
@@ -54,30 +76,30 @@ class IncidentTracker:
     def home_of(self, excursion: Excursion) -> TrackedIncident:
         return next(each for each in self.incidents if excursion in (*each.live, *each.accepted))
 
-    def announce(self, excursions: Sequence[Excursion], given: Circumstances) -> list[Event]:
+    def announce(self, excursions: Sequence[Excursion]) -> list[Event]:
         """The events for these excursions, most important first, and for the incidents now over."""
         news: dict[TrackedIncident, list[Excursion]] = {}
         for each in excursions:
             if each.is_alert and each.size >= constants.MUCH_WORSE * each.announced_size:
                 news.setdefault(self._host(each, list(news)), []).append(each)
-        events = [e for incident, told in news.items() for e in self._alert(incident, told, given)]
+        events = [self._alert(incident, told) for incident, told in news.items()]
         for incident in self.incidents[:]:
-            told = [each for each in incident.live if each.withheld not in _TOLD_WHEN_OVER]
-            if told and not incident.event:
-                incident.event = self._opening(told, "info", given)
+            untold = () if incident.event else incident.live
+            if told := [each for each in untold if each.withheld not in _TOLD_WHEN_OVER]:
+                incident.event = self._opening(told, "info")
                 events.append(incident.event)
-            if not incident.live:
-                events += self._end(incident, given)
+            if not incident.live and (not incident.is_accepted or not incident.accepted):
+                events += self._end(incident)
         for incident in [each for each in self.incidents if not each.live][:-_MOST_ACCEPTED]:
             self.incidents.remove(incident)
         return events
 
-    def hand_to_planned_work(self, given: Circumstances) -> list[Excursion]:
+    def hand_to_planned_work(self) -> list[Excursion]:
         """End the alerts that planned work turns out to explain. Their excursions go on."""
         handed: list[Excursion] = []
         for incident in [each for each in self.incidents if each.is_alert and each.live]:
-            began = min(each.start_moment for each in incident.live) + 2 * given.step
-            work = self._knowledge.planned_during(given.now, given.now)
+            began = min(each.start_moment for each in incident.live) + 2 * self._rows.step
+            work = self._knowledge.planned_during(self._rows.now, self._rows.now)
             if work and self._knowledge.planned_during(began, began) and not incident.is_accepted:
                 handed += incident.live
                 incident.accepted += [replace(each) for each in incident.live]
@@ -96,7 +118,7 @@ class IncidentTracker:
             each
             for each in self.incidents
             if each in opening or (each.is_alert and not each.is_accepted and each.live)
-            if excursion.start <= each.last_change + constants.JOIN_ROWS
+            if excursion.start <= each.last_change + constants.CALM_ROWS
             # A job that did not run is not back before its next run, so it stays apart.
             if (excursion.test == "missing") == (each.live[0].test == "missing")
         ]
@@ -116,54 +138,42 @@ class IncidentTracker:
             self.add([excursion])
         return (hosts or self.incidents)[-1]
 
-    def _alert(
-        self, incident: TrackedIncident, told: list[Excursion], given: Circumstances
-    ) -> list[Event]:
+    def _alert(self, incident: TrackedIncident, told: list[Excursion]) -> Event:
         level = max(map(severity, told), key=SEVERITIES.index)
-        event, earlier = self._opening(told, level, given), incident.event
-        # Its features only show more clearly what the rows as a whole have already shown.
-        is_known = any(
-            whole.name == ROWS and whole.announced_size and level == "warning"
-            for whole in incident.live
-            if all(each.start <= whole.region[1] + constants.GROSS_ROWS for each in told)
-        )
+        event, earlier = self._opening(told, level), incident.event
         for each in told:  # A spread is first measured on few rows, so it is given more room.
             each.announced_size = max(each.size * (1 + bool(each.swing)), math.ulp(0))
         incident.last_change = self._rows.count - 1
-        if is_known:
-            return []
         incident.event = self._announcer.update(earlier, event) if earlier else event
         if not earlier and all(each.calm >= constants.CALM_ROWS for each in incident.live):
-            incident.event = self._announcer.already_over(event, max(e.end for e in incident.live))
+            incident.event = self._announcer.ending(event, max(e.end for e in incident.live))
             incident.live = []
         self._remember(incident, told)
-        return [incident.event]
+        return incident.event
 
-    def _end(self, incident: TrackedIncident, given: Circumstances) -> list[Event]:
+    def _end(self, incident: TrackedIncident) -> list[Event]:
         event, over, events = incident.event, incident.recovered, []
         self._remember(incident, [*over, *incident.accepted])
         if incident.accepted and not incident.is_accepted:
             if event is None:
-                event = self._opening(incident.accepted, "info", given)
+                event = self._opening(incident.accepted, "info")
                 events.append(event)
             incident.is_accepted = True
-            events.append(self._announcer.acceptance(event))
+            events.append(self._announcer.ending(event, self._rows.count - 1, "accepted"))
         elif over and not incident.accepted:
             end = max(each.end for each in over)
-            if event is None:
-                events.append(self._announcer.already_over(self._opening(over, "info", given), end))
-            else:
-                events.append(self._announcer.recovery(event, end))
+            told = event or self._opening(over, "info")
+            events.append(self._announcer.ending(told, end, "recovered" if event else None))
         mark = self._knowledge.annotations.get(incident.ended_by or "")
         if not (incident.accepted and incident.is_alert) or (mark and mark.kind == "planned"):
             self.incidents.remove(incident)
         if mark and events:
-            told = prefixed(f"Marked as {mark.kind}", events[-1].summary)
-            events[-1] = replace(events[-1], annotation=mark.id, summary=told)
+            summary = prefixed(f"Marked as {mark.kind}", events[-1].summary)
+            events[-1] = replace(events[-1], annotation=mark.id, summary=summary)
         return events
 
-    def _opening(self, told: list[Excursion], level: Severity, given: Circumstances) -> Event:
-        deploy = given.deploy_before(told[0])
+    def _opening(self, told: list[Excursion], level: Severity) -> Event:
+        deploy = deploy_before(self._learnt, told[0])
         return self._announcer.opening(told, level, deploy and deploy.text)
 
     def _remember(self, incident: TrackedIncident, told: list[Excursion]) -> None:

@@ -2,10 +2,12 @@
 
 import math
 
-from gseg_monitor.common.arrays import Floats
-from gseg_monitor.compiled.decorators import inner_kernel, lean_kernel
+from gseg_monitor.compiled.decorators import lean_kernel
 from gseg_monitor.compiled.records import KernelRecord
 from gseg_monitor.monitor import constants
+
+LARGEST_TIME = 1e18
+"""Larger ones are taken as missing. Their days can still be counted in an integer."""
 
 
 class RowClock(KernelRecord):
@@ -37,17 +39,11 @@ class RowClock(KernelRecord):
 
 
 @lean_kernel
-def tick_all(clock: RowClock, times: Floats) -> None:
-    for time in times:
-        tick(clock, time)
-
-
-@inner_kernel
 def tick(clock: RowClock, time: float) -> None:
     """Take the time of the next row, which may be NaN."""
     clock.placed = clock.after_gap = False
     clock.interval = clock.step / clock.first_step if clock.steps else 1.0
-    if not math.fabs(time) < 1e18:
+    if not math.fabs(time) < LARGEST_TIME:
         clock.age += clock.pace
         clock.untimed += 1
         return
@@ -63,7 +59,7 @@ def tick(clock: RowClock, time: float) -> None:
     if math.fabs(time - clock.now) > rows * longest:
         clock.agreeing = 1 if jumped else clock.agreeing + (wait > 0)
         clock.after_gap = jumped and wait > 0 and time > clock.now
-        if clock.agreeing >= constants.ROWS_TO_CONFIRM:
+        if clock.agreeing >= constants.CONFIRMING_ROWS:
             clock.now = time
     if math.fabs(time - clock.now) <= rows * longest:
         clock.placed, clock.agreeing = True, 0
@@ -77,22 +73,22 @@ def tick(clock: RowClock, time: float) -> None:
     _learn_pace(clock, clock.step if jumped else wait)
 
 
-@inner_kernel
+@lean_kernel
 def _learn_step(clock: RowClock, wait: float) -> None:
     clock.steps += 1
     if clock.steps == 1:
         clock.step = clock.first_step = wait
-    elif clock.steps <= constants.ROWS_TO_CONFIRM and wait < constants.SHORTEST_STEP * clock.step:
+    elif clock.steps <= constants.CONFIRMING_ROWS and wait < constants.SHORTEST_STEP * clock.step:
         # One of the first times was absurd.
         clock.step, clock.deviation, clock.waits, clock.age = wait, 0.0, 0, 0.0
-    else:
-        error = min(wait, constants.LONGEST_STEP * clock.step) - clock.step
-        weight = 1 / min(clock.steps, constants.STEP_HORIZON)
+    else:  # The wait is clipped, so that an outage barely changes the averages.
+        error = min(wait, constants.CLEAR_FACTOR * clock.step) - clock.step
+        weight = 1 / min(clock.steps, constants.BLOCK_ROWS)
         clock.step += weight * error
         clock.deviation += weight * (math.fabs(error) - clock.deviation)
 
 
-@inner_kernel
+@lean_kernel
 def _learn_pace(clock: RowClock, wait: float) -> None:
     """A late row's negative wait is made up for by the next row's long one."""
     if clock.steps:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,15 +18,6 @@ _OTHER = "(other)"
 _TOO_MANY = (
     "column {!r} has shown {} values; further ones count as one, so an identifier has no effect"
 )
-
-
-def increments(table: Table, counters: Sequence[str]) -> Table:
-    """Replace each counter by its rise since the row before. That is missing after a reset."""
-    columns = [place for place, name in enumerate(table.names) if matches(name, counters)]
-    rises = np.diff(table.values[:, columns], axis=0, prepend=np.nan)
-    values = table.values.copy()
-    values[:, columns] = np.where(rises >= 0, rises, np.nan)
-    return replace(table, values=values)
 
 
 class Features:

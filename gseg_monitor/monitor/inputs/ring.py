@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gseg_monitor.common.arrays import Floats
-from gseg_monitor.compiled.decorators import inner_kernel, lean_kernel
+from gseg_monitor.compiled.decorators import lean_kernel
 from gseg_monitor.compiled.records import KernelRecord, RecordArray
+from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.inputs.clock import RowClock, tick
-from gseg_monitor.monitor.inputs.staleness import Staleness, note_row
 
 LARGEST_VALUE = 1e100
 """Larger values count as missing, so that their squares stay finite."""
@@ -20,9 +20,21 @@ _FEWEST_ROWS_KEPT = 600
 
 class RowCounts(KernelRecord):
     rows: int
-    missing_cells: int
     first_kept: int
     """No earlier row is in the ring, even if there is room for it."""
+    missing_cells: int
+
+
+class Staleness(KernelRecord):
+    """A collector that repeats its last values says nothing about the service."""
+
+    rows: int
+    repeated_share: float
+    repeats: int
+    """How many rows in a row have repeated the one before."""
+    stale: bool
+    resumed: bool
+    """Whether the newest row is stale, or the first after enough stale rows to mislead a scan."""
 
 
 class LastReading(KernelRecord):
@@ -62,7 +74,7 @@ def append_rows(ring: RowRing, values: Floats, times: Floats) -> None:
         append_row(ring, values[row], times[row] if len(times) else np.nan)
 
 
-@inner_kernel
+@lean_kernel
 def append_row(ring: RowRing, values: Floats, time: float) -> None:
     counts = ring.counts
     tick(ring.clock, time)
@@ -89,7 +101,7 @@ def append_row(ring: RowRing, values: Floats, time: float) -> None:
     counts.rows += 1
 
 
-@inner_kernel
+@lean_kernel
 def _note_repeats(ring: RowRing, values: Floats) -> None:
     """Gauges that are all at zero are no repeat: that is how an outage looks."""
     same, has_gauge, has_counter = True, False, False
@@ -102,4 +114,16 @@ def _note_repeats(ring: RowRing, values: Floats) -> None:
             break
         has_counter |= reading.is_counter
         has_gauge |= not reading.is_counter and value != 0
-    note_row(ring.staleness, ring.clock, same and (has_gauge or has_counter), not has_gauge)
+    state, clock, repeated = ring.staleness, ring.clock, same and (has_gauge or has_counter)
+    was_stale, earlier = state.stale, state.repeats
+    state.repeats = repeats = earlier + 1 if repeated else 0
+    # Counters alone also stand still when traffic stops, so they are given less time.
+    longest = constants.LONGEST_STALE_SECONDS if has_gauge else constants.RATE_SECONDS
+    brief = repeats <= (longest / clock.pace if clock.steps else constants.LONGEST_STALE_ROWS)
+    is_rare = repeated and state.repeated_share ** (repeats + 2) < constants.STALE_CHANCE
+    state.stale = brief and is_rare
+    state.resumed = was_stale and not state.stale and earlier >= constants.CONFIRMING_ROWS
+    if not (was_stale and state.stale):  # A stale run counts once, or it would make itself usual.
+        state.rows += 1
+        weight = 1 / min(state.rows, constants.REPEATS_HORIZON)
+        state.repeated_share += weight * (repeated - state.repeated_share)

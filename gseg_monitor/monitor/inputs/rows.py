@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 from zlib import crc32
 
@@ -12,6 +11,7 @@ import numpy as np
 from gseg_monitor.common.arrays import Floats, Ints
 from gseg_monitor.common.durations import parse_duration
 from gseg_monitor.graphs.metrics import Metric
+from gseg_monitor.monitor.constants import FEWEST_ROWS
 from gseg_monitor.monitor.events import Time, event_time
 from gseg_monitor.monitor.inputs.features import Features
 from gseg_monitor.monitor.inputs.layout import former_places, rearranged
@@ -22,7 +22,6 @@ from gseg_monitor.tables.table import Table
 
 _OBJECTS = "\0objects"
 """The name of the feature that stands for the objects. No column can have it."""
-_ROWS_FOR_OFFSET = 20
 _LARGEST_DISTANCE = 1e30
 """Keeps sums of squared distances within single precision."""
 
@@ -51,6 +50,7 @@ class RecentRows:
         self, features: Features, object_kinds: Sequence[str], metric: Metric, window: int
     ) -> None:
         self.features, self.ring, self.capacity = features, empty_ring(), rows_kept(window)
+        self._counts = self.ring.counts.integers()
         self.objects = [ObjectRows(kind, metric, window, self.capacity) for kind in object_kinds]
         self.object_distances = np.zeros((window, window) if self.objects else (0, 0), np.float32)
         """What the objects add to the squared distances in the window: [later slot, earlier]."""
@@ -63,11 +63,11 @@ class RecentRows:
     @property
     def count(self) -> int:
         """The number of rows so far, which is also the number of the next row."""
-        return self.ring.counts.rows
+        return self._counts[0]
 
     @property
     def oldest_kept(self) -> int:
-        return max(self.count - self.capacity, self.ring.counts.first_kept)
+        return max(self._counts[0] - self.capacity, self._counts[1])
 
     @property
     def width(self) -> int:
@@ -83,6 +83,16 @@ class RecentRows:
     def pace(self) -> float:
         """Seconds per row, or zero if the rows carry no times that advance."""
         return self.ring.clock.pace
+
+    @property
+    def step(self) -> float:
+        """From one row's moment to the next one's."""
+        return self.pace or 1
+
+    @property
+    def now(self) -> float:
+        """The newest row's moment."""
+        return self.moment(self.count - 1)
 
     @property
     def has_dates(self) -> bool:
@@ -116,7 +126,7 @@ class RecentRows:
 
         It comes from the order of the latest values, so the same rows give the same events.
         """
-        recent = self.values(max(self.count - _ROWS_FOR_OFFSET, self.oldest_kept), self.count)
+        recent = self.values(max(self.count - FEWEST_ROWS, self.oldest_kept), self.count)
         rises = recent[1:] > recent[:-1]
         return crc32(rises.tobytes()) % max(rows, 1)
 
@@ -156,10 +166,7 @@ class RecentRows:
 
     def stretch(self, start: int, stop: int) -> Stretch:
         back = self.count - start
-        cells = [
-            list(islice(each.rows, len(each.rows) - back, len(each.rows) - back + stop - start))
-            for each in self.objects
-        ]
+        cells = [list(each.rows)[-back:][: stop - start] for each in self.objects]
         return Stretch(self.values(start, stop), cells)
 
     def table(self, start: int, stop: int) -> Table:
@@ -221,7 +228,7 @@ class RecentRows:
 
 def _from_ring(ring: Floats, start: int, stop: int) -> Floats:
     """NumPy's own wrap mode subtracts lap by lap, which gets slower as the stream gets longer."""
-    first = start % max(len(ring), 1)
-    if first <= first + stop - start <= len(ring):
-        return ring[first : first + stop - start].copy()
-    return ring.take(np.arange(start, stop) % max(len(ring), 1), axis=0)
+    first = start % (len(ring) or 1)
+    if (last := first + stop - start) <= len(ring):
+        return ring[first : max(last, first)].copy()
+    return np.concatenate([ring[first:], ring[: last - len(ring)]])

@@ -12,20 +12,20 @@ from gseg_monitor.compiled.decorators import kernel
 
 def medians(values: Floats) -> Floats:
     """Of each column; NaN for one without a value."""
-    middles: Floats = quantiles(values.T, (1 / 2,))[0]
-    return middles
+    return np.asarray(quantiles(values.T, (1 / 2,))[0])
 
 
 def quantiles(series: NDArray[Any], shares: tuple[float, ...]) -> Floats:
-    """By share and series, where each series is a row. NaN for one without a value."""
+    """By share and series, where the last axis runs along each. NaN for one without a value."""
     ordered = np.array(series, float, order="C")
     ordered.sort()
-    return _interpolated(ordered, np.array(shares, float))
+    each = ordered.reshape(math.prod(series.shape[:-1]), series.shape[-1])
+    return _interpolated(each, np.array(shares, float)).reshape(len(shares), *series.shape[:-1])
 
 
 def median(values: Floats) -> float:
     """Of one short series; NaN if it has no value."""
-    ordered = sorted(value for value in values.tolist() if value == value)
+    ordered = sorted([value for value in values.tolist() if value == value])
     middle = len(ordered) // 2
     return (ordered[middle] + ordered[-1 - middle]) / 2 if ordered else math.nan
 
@@ -35,8 +35,9 @@ def mean_and_deviation(values: Floats) -> tuple[float, float]:
     present = [value for value in values.tolist() if value == value]
     if not present:
         return math.nan, math.nan
-    mean = present[0] + sum(value - present[0] for value in present) / len(present)
-    return mean, math.hypot(*(value - mean for value in present)) / math.sqrt(len(present))
+    count = len(present)
+    mean = present[0] if present.count(present[0]) == count else sum(present) / count
+    return mean, math.dist(present, [mean] * count) / math.sqrt(count)
 
 
 def filled(values: Floats, fallback: Floats | float = 0.0) -> Floats:

@@ -93,13 +93,12 @@ class Knowledge:
                 spans.append((each.start, each.end))
         return np.array(spans).reshape(-1, 2)
 
-    def unlearnt(self, since: float, now: float, warm_up: float) -> Floats:
+    def unlearnt(self, since: float, now: float, warm_up: float, with_incidents: bool) -> Floats:
         """The spans from which nothing is to be learnt. `warm_up` is how long a deploy's lasts."""
-        spans = [
-            span for each in self.of_kind("planned") for span in _occurrences(each, since, now)
-        ]
+        works, real = self.of_kind("planned"), self.real_spans() if with_incidents else ()
+        spans = [span for each in works for span in _occurrences(each, since, now)]
         spans += [(each.moment, each.moment + warm_up) for each in self.deploys()]
-        found = np.concatenate([np.array(spans).reshape(-1, 2), self.real_spans()])
+        found = np.array([*spans, *real]).reshape(-1, 2)
         return found[(found[:, 1] >= since) & (found[:, 0] <= now)]
 
 

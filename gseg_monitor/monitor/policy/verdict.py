@@ -1,19 +1,20 @@
 """Every reason not to alert, feature by feature, and the severity of what is left."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.alert_rules import AlertRule
-from gseg_monitor.monitor.diagnosis.excursion import Excursion
+from gseg_monitor.monitor.calibration.calibrator import Calibrator
+from gseg_monitor.monitor.diagnosis.excursion import ROWS, Excursion
 from gseg_monitor.monitor.events import Feature, Reason, Severity
 from gseg_monitor.monitor.policy.knowledge import Deploy, Knowledge
-from gseg_monitor.monitor.settings import Settings
 from gseg_monitor.tables.roles.names import matches
 
 _ANY_CHANGE = AlertRule()
+_NO_FEATURE = Feature(ROWS, 0, 1)
+"""Stands in where the rows changed and nothing in them can be named."""
 
 
 class Withheld(NamedTuple):
@@ -21,61 +22,70 @@ class Withheld(NamedTuple):
     annotation: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class Circumstances:
-    """What a verdict rests on, beside the excursion. Times are in the stream's moments."""
+def judge(learnt: Calibrator, excursion: Excursion) -> None:
+    """Once it has alerted, it stays an alert. Only what is said of it next can be withheld."""
+    if excursion.is_alert and excursion.size < constants.MUCH_WORSE * excursion.announced_size:
+        return
+    now, features = learnt.rows.count, excursion.features
+    reasons = [withheld(learnt, excursion, each) for each in features or [_NO_FEATURE]]
+    if excursion.is_alert:
+        excursion.announced_size = excursion.size if all(reasons) else excursion.announced_size
+    elif all(reasons):
+        excursion.withheld, excursion.annotation = reasons[0] or (None, None)
+        wait = learnt.rows.rows_in(learnt.settings.min_duration, 0) - (now - excursion.start)
+        wait = max(wait, 1) if excursion.withheld == "too_short" else 2 * constants.CONFIRMING_ROWS
+        if excursion.withheld != "routine":
+            excursion.check_at = min(excursion.check_at, now + int(wait))
+    else:
+        if excursion.withheld == "warm_up" and not excursion.swing:
+            excursion.outlasted_warm_up, size = True, excursion.size
+            excursion.rise, excursion.fall = min(excursion.rise, size), min(excursion.fall, size)
+        excursion.is_alert, excursion.withheld, excursion.annotation = True, None, None
+        excursion.features = tuple(f for f, no in zip(features, reasons, strict=False) if not no)
+    if excursion.is_alert and not excursion.announced_size:  # Its day begins with this news.
+        excursion.accept_at = now + learnt.rows_to_accept
 
-    settings: Settings
-    knowledge: Knowledge
-    now: float
-    step: float
-    """From one row to the next."""
-    warm_up: float
-    min_duration_rows: float
-    level_of: Callable[[str], float]
-    """A feature's expected level, in the user's units."""
 
-    def deploy_before(self, excursion: Excursion) -> Deploy | None:
-        """The latest deploy that it followed closely. Its start may be a row or two early."""
-        reach = max(self.warm_up * constants.DEPLOY_WARM_UPS, 2 * self.step)
-        began = excursion.start_moment
-        for deploy in reversed(self.knowledge.deploys()):
-            if began - reach <= deploy.moment <= min(began + 2 * self.step, self.now):
-                return deploy
-        return None
-
-
-def withheld(excursion: Excursion, feature: Feature, given: Circumstances) -> Withheld | None:
+def withheld(learnt: Calibrator, excursion: Excursion, feature: Feature) -> Withheld | None:
     """Why this feature's part in the excursion is no alert, or None if it is one."""
-    settings, rule = given.settings, _rule_for(feature.name, given.settings.alert_on or {})
+    settings, rows, knowledge = learnt.settings, learnt.rows, learnt.knowledge
+    rule, now = _rule_for(feature.name, settings.alert_on or {}), rows.now
     # What was wrong while it was allowed to be must be seen to be wrong afterwards.
-    began, settled = excursion.start_moment, given.now - constants.WAIT_ROWS * given.step
-    planned = given.knowledge.planned_during(began - 2 * given.step, given.now)
+    began, settled = excursion.start_moment, now - constants.CONFIRMING_ROWS * rows.step
+    planned = knowledge.planned_during(began - 2 * rows.step, now)
     if planned and (planned[1] > settled or not excursion.is_outside):
         return Withheld("planned", planned[0])
-    if not _is_wanted(feature, rule, given):
+    if not _is_wanted(learnt, feature, rule):
         return Withheld("filtered")
     if _is_too_small(excursion, feature, rule, settings.min_change):
         return Withheld("too_small")
-    deploy = given.deploy_before(excursion)
-    if deploy and began < deploy.moment + given.warm_up and not _is_outage(feature):
+    deploy = deploy_before(learnt, excursion)
+    if deploy and began < deploy.moment + learnt.warm_up and not _is_outage(feature):
         is_passing = excursion.is_shrinking or not excursion.is_outside
-        if given.now < deploy.moment + given.warm_up or is_passing:
+        if now < deploy.moment + learnt.warm_up or is_passing:
             return Withheld("warm_up", deploy.annotation)
-    if mark := _useless_like(excursion, feature, given.knowledge):
+    if mark := _useless_like(excursion, feature, knowledge):
         return Withheld("useless", mark)
     if excursion.examples:
         return Withheld("routine")
-    if excursion.end - excursion.start < given.min_duration_rows:
+    if excursion.end - excursion.start < rows.rows_in(settings.min_duration, 0):
         return Withheld("too_short")
     return None
 
 
+def deploy_before(learnt: Calibrator, excursion: Excursion) -> Deploy | None:
+    """The latest deploy that it followed closely. Its start may be a row or two early."""
+    began, slack = excursion.start_moment, 2 * learnt.rows.step
+    for deploy in reversed(learnt.knowledge.deploys()):
+        reach = max(learnt.warm_up * constants.DEPLOY_WARM_UPS, slack)
+        if began - reach <= deploy.moment <= min(began + slack, learnt.rows.now):
+            return deploy
+    return None
+
+
 def severity(excursion: Excursion) -> Severity:
-    is_large = excursion.size >= constants.CRITICAL_SCALES * excursion.scale
-    is_level = excursion.test not in ("flatline", "missing")
-    critical = (is_large and is_level) or any(map(_fell_to_zero, excursion.features))
-    return "critical" if critical else "warning"
+    is_large = excursion.is_move and excursion.size >= constants.CRITICAL_SCALES * excursion.scale
+    return "critical" if is_large or any(map(_fell_to_zero, excursion.features)) else "warning"
 
 
 def move_of(feature: Feature) -> tuple[str, float]:
@@ -85,18 +95,18 @@ def move_of(feature: Feature) -> tuple[str, float]:
     return f"{feature.aspect} {way} {feature.name}", size
 
 
-def _is_wanted(feature: Feature, rule: AlertRule, given: Circumstances) -> bool:
-    rules = given.settings.alert_on or {}
+def _is_wanted(learnt: Calibrator, feature: Feature, rule: AlertRule) -> bool:
+    rules = learnt.settings.alert_on or {}
     if rule.direction == "none":
         return False
     if feature.aspect == "frozen":  # It has no direction and no size, and hides any real change.
         return True
     if feature.aspect == "relation":
         return rule == _ANY_CHANGE and _rule_for(feature.partner or "", rules) == _ANY_CHANGE
-    size = abs(feature.after - feature.before)
-    right_way = rule.direction in ("any", feature.direction)
-    level = given.level_of(feature.name) if feature.aspect == "spread" else feature.before
-    return right_way and not size < rule.smallest_change(level)
+    size, level = abs(feature.after - feature.before), feature.before
+    if feature.aspect == "spread" and (place := learnt.rows.place_of(feature.name)) is not None:
+        level = learnt.tracks[place].centre * float(learnt.rows.unit_factors[place])
+    return rule.direction in ("any", feature.direction) and not size < rule.smallest_change(level)
 
 
 def _is_too_small(excursion: Excursion, feature: Feature, rule: AlertRule, least: float) -> bool:
@@ -113,7 +123,7 @@ def _useless_like(excursion: Excursion, feature: Feature, knowledge: Knowledge) 
     for mark in knowledge.of_kind("useless"):
         past = knowledge.incidents.get(mark.incident or "")
         largest, rows = past.moves.get(way, (-1, 0)) if past else (-1, 0)
-        longest = constants.USELESS_DURATION * max(rows, constants.WAIT_ROWS)
+        longest = constants.USELESS_DURATION * max(rows, constants.CONFIRMING_ROWS)
         if size <= constants.GROWTH * largest and excursion.end - excursion.start <= longest:
             return mark.id
     return None
@@ -121,13 +131,13 @@ def _useless_like(excursion: Excursion, feature: Feature, knowledge: Knowledge) 
 
 def _is_outage(feature: Feature) -> bool:
     highest = feature.usual[1] if feature.usual and feature.usual[1] > 0 else math.inf
-    return _fell_to_zero(feature) or feature.after > constants.WARM_UP_FACTOR * highest
+    return _fell_to_zero(feature) or feature.after > constants.OUTAGE_FACTOR * highest
 
 
 def _fell_to_zero(feature: Feature) -> bool:
     """From a range that does not come near it."""
     lowest = feature.usual[0] if feature.usual else 0
-    return lowest > 0 and abs(feature.after) <= constants.COLLAPSE_SHARE * feature.before < lowest
+    return lowest > 0 and abs(feature.after) <= feature.before / constants.OUTAGE_FACTOR < lowest
 
 
 def _rule_for(name: str, rules: Mapping[str, AlertRule]) -> AlertRule:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gseg_monitor.monitor.analysis import Analysis
+from gseg_monitor.monitor.analysis import Analysis, quietly
 from gseg_monitor.monitor.detectors.scan.detector import NEVER
 from gseg_monitor.monitor.expectation.days import DAILY
 from gseg_monitor.monitor.expectation.expectation import Acceptance, UnlearntRows
@@ -38,7 +38,7 @@ def analysis_document(analysis: Analysis, pages: PageSource) -> dict[str, Any]:
     return {
         "alert_level": analysis.alert_level,
         "window_start": analysis.detector.state.start,
-        "breaks": analysis.fitter.breaks,
+        "last_break": analysis.fitter.last_break,
         "memory": memory_document(analysis.memory, expectation.calendar, pages),
         "fitted": {
             "window": record_fields(analysis.detector.state, without=_DERIVED_WINDOW_FIELDS),
@@ -54,6 +54,7 @@ def analysis_document(analysis: Analysis, pages: PageSource) -> dict[str, Any]:
     }
 
 
+@quietly
 def load_analysis(
     analysis: Analysis,
     stored: dict[str, Any],
@@ -63,7 +64,7 @@ def load_analysis(
     """Fill a new analysis, whose rows have been loaded."""
     detector, expectation, fitted = analysis.detector, analysis.expectation, stored["fitted"]
     analysis.alert_level = read(stored, "alert_level", float)
-    analysis.fitter.breaks = [int(row) for row in read(stored, "breaks", list)]
+    analysis.fitter.last_break = read(stored, "last_break", int)
     analysis.reviewer.tracker.incidents = read_incidents(stored["incidents"], analysis.rows)
     ends = read(stored, "last_ends", dict)
     analysis.reviewer.tracker.last_ends = {name: read(ends, name, int) for name in ends}
@@ -105,19 +106,18 @@ def _fit_after_migration(analysis: Analysis, *, has_memory: bool) -> None:
                 incident.event.incident, rows.moment(incident.event.change_index)
             )
         for each in incident.accepted:
-            if each.rise or each.fall:
-                when = each.start, int(each.start_moment // 86_400), each.accept_at
+            if each.has_moved:
+                when = each.start, each.day, each.accept_at
                 expectation.acceptances.append(
                     Acceptance(each.name, *when, each.before, each.after, 1.0)
                 )
     analysis.reviewer.acceptor.note_faults()
     if has_memory:
-        with np.errstate(all="ignore"):
-            analysis.calibrator.relearn()
+        analysis.calibrator.relearn()
     else:
         analysis.recall()
     for each in excursions:
-        if (place := rows.place_of(each.name)) is not None and (each.rise or each.fall):
+        if (place := rows.place_of(each.name)) is not None and each.has_moved:
             began = np.array([each.start_moment if rows.has_dates else math.nan])
             each.centre_before = float(expectation.as_today(began)[DAILY, 0, place])
             factor = float(rows.unit_factors[place])

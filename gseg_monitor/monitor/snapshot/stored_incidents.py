@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 from pydantic import ConfigDict, TypeAdapter
 
 from gseg_monitor.annotations.annotation import Annotation
-from gseg_monitor.monitor.incidents.incident import TrackedIncident
+from gseg_monitor.monitor.incidents.tracker import TrackedIncident
 from gseg_monitor.monitor.inputs.rows import RecentRows
 from gseg_monitor.monitor.policy.knowledge import Knowledge
 from gseg_monitor.monitor.snapshot.cells import from_json, to_json

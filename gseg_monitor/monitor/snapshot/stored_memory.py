@@ -10,8 +10,7 @@ import numpy as np
 
 from gseg_monitor.monitor.calibration.blocks import PAGE_BLOCKS, MemoryPage
 from gseg_monitor.monitor.calibration.memory import BlockMemory
-from gseg_monitor.monitor.detectors.measuring import FACTS
-from gseg_monitor.monitor.detectors.tracks import PEAKS
+from gseg_monitor.monitor.detectors.block import FACTS, PEAKS
 from gseg_monitor.monitor.expectation.calendar import Calendar
 from gseg_monitor.monitor.expectation.days import CELLS, SLOTS
 from gseg_monitor.monitor.snapshot.checks import (
@@ -76,8 +75,7 @@ def load_memory(
     cells = np.array([read_array(day, "cells", (SLOTS, CELLS, width)) for _, day in days], "f4")
     calendar.load(numbers, ages, cells.reshape(len(days), SLOTS, CELLS, width), state.day)
     calendar.stored_as = [name for name, _ in days]
-    require(not state.has_calendar or state.day in numbers, "the day")
-    state.day_place = int((numbers == state.day).argmax()) if state.has_calendar else 0
+    require(not state.has_calendar or numbers[-1] == state.day, "the day")
 
 
 def _offer(document: dict[str, Any], name: str | None, pages: PageSource) -> str:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gseg_monitor.monitor.inputs.clock import tick_all
+from gseg_monitor.monitor.inputs.clock import tick
 from gseg_monitor.monitor.inputs.rows import RecentRows
 from gseg_monitor.monitor.snapshot.cells import from_json, to_json
 from gseg_monitor.monitor.snapshot.checks import (
@@ -56,7 +56,8 @@ def load_rows(rows: RecentRows, stored: dict[str, Any]) -> None:
     rows.dated = read(stored, "dated", bool)
     fill_records(ring.readings, stored["readings"], without=("is_counter",))
     if stored["clock"] is None:  # The counters' rises are then taken to be those of one step.
-        tick_all(ring.clock, np.ascontiguousarray(times))
+        for time in times.tolist():
+            tick(ring.clock, time)
         ring.clock.first_step = ring.clock.step
     else:
         fill_record(ring.clock, stored["clock"])

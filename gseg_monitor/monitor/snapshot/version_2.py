@@ -40,7 +40,7 @@ def from_2(old: _Stored, read_page: PageReader) -> _Stored:
         "analysis": {
             "alert_level": analysis["alert_level"],
             "window_start": analysis["detection"]["state"]["start"],
-            "breaks": analysis["detection"]["breaks"],
+            "last_break": max(map(int, analysis["detection"]["breaks"]), default=0),
             "memory": memory,
             "fitted": None,
             "incidents": incidents,

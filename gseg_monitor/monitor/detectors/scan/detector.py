@@ -4,41 +4,21 @@ import math
 
 import numpy as np
 
-from gseg_monitor.common.arrays import Flags, Floats, Ints
+from gseg_monitor.common.arrays import Floats, Ints
 from gseg_monitor.graphs.pairing import key_pairings
 from gseg_monitor.graphs.sliding_links import add_edges, empty_links
 from gseg_monitor.graphs.sliding_neighbours import Neighbours, empty_neighbours
 from gseg_monitor.graphs.sliding_trees import empty_trees
-from gseg_monitor.graphs.ties import pair_priorities
-from gseg_monitor.monitor.detectors.scan.forecast import (
-    INVERSE_SCALE,
-    LAG_1,
-    LAG_2,
-    LEAST_NOISE,
-    TERMS,
-    Forecast,
-    remove_hours,
-    start_from,
-)
+from gseg_monitor.graphs.ties import PRIORITY_BITS, pair_priorities
+from gseg_monitor.monitor import constants
+from gseg_monitor.monitor.detectors.scan import forecast, sliding
 from gseg_monitor.monitor.detectors.scan.scanning import empty_scanner
-from gseg_monitor.monitor.detectors.scan.sliding import (
-    ROWS_PER_LINK,
-    Trees,
-    Window,
-    WindowState,
-    refill,
-)
 from gseg_monitor.monitor.detectors.scan.space import all_distances, empty_space
 from gseg_monitor.monitor.detectors.scan.thresholds import Schedule
 from gseg_monitor.monitor.expectation.calendar import Calendar
 from gseg_monitor.monitor.inputs.layout import rearranged
 from gseg_monitor.monitor.inputs.rows import RecentRows
-from gseg_monitor.monitor.settings import (
-    DEFAULT_FALSE_ALARM_EVERY,
-    MAX_FALSE_ALARM_EVERY,
-    MIN_FALSE_ALARM_EVERY,
-    Settings,
-)
+from gseg_monitor.monitor.settings import MAX_FALSE_ALARM_EVERY, MIN_FALSE_ALARM_EVERY, Settings
 
 NEVER = 2**62
 """A row that no stream reaches."""
@@ -50,24 +30,18 @@ class Detector:
         self.budget_sharers = 1
         """How many streams share one false-alarm interval."""
         self.schedule = Schedule(settings.graph, settings.window, settings.chosen_hop)
-        self.state = WindowState.create(
-            k=settings.chosen_k,
-            hop=settings.chosen_hop,
-            seed=settings.seed,
-            start=NEVER,
-            margin=1,
-            change_threshold=math.nan,
-            interval_threshold=math.nan,
-        )
-        self.window = Window(
+        chosen = {"k": settings.chosen_k, "hop": settings.chosen_hop, "seed": settings.seed}
+        self.state = sliding.WindowState.create(start=NEVER, margin=1, **chosen)
+        self.state.change_threshold = self.state.interval_threshold = math.nan
+        self.window = sliding.Window(
             self.state,
-            Forecast(np.zeros((TERMS, 0)), np.zeros((3, 0))),
+            forecast.Forecast(np.zeros((forecast.TERMS, 0)), np.zeros((forecast.MEMORY_ROWS, 0))),
             empty_space(settings.window, 0, settings.metric, rows.object_distances),
             empty_links(settings.window),
             empty_scanner(settings.window),
         )
         self.neighbours: Neighbours | None = None
-        self.trees: Trees | None = None
+        self.trees: sliding.Trees | None = None
         self._clear_graph()
 
     @property
@@ -83,34 +57,37 @@ class Detector:
     @property
     def inverse_scales(self) -> Floats:
         """One over the standard deviation of each feature's residuals; zero if it is not in use."""
-        inverse_scales: Floats = self.window.forecast.terms[INVERSE_SCALE]
+        inverse_scales: Floats = self.window.forecast.terms[forecast.INVERSE_SCALE]
         return inverse_scales
-
-    @property
-    def in_use(self) -> Flags:
-        """The features that take part in the graph."""
-        return self.inverse_scales > 0
 
     @property
     def persistence(self) -> float:
         """How closely the smoothest feature follows its own past, from 0 to about 1."""
         terms = self.window.forecast.terms
-        return float((terms[LAG_1] + terms[LAG_2]).max(initial=0))
+        return float((terms[forecast.LAG_1] + terms[forecast.LAG_2]).max(initial=0))
 
     @property
     def false_alarm_rows(self) -> float:
         """The user's false-alarm interval. Until times advance, a duration is the default."""
-        rows = self.rows.rows_in(self.settings.false_alarm_every, DEFAULT_FALSE_ALARM_EVERY)
+        rows = self.rows.rows_in(self.settings.false_alarm_every, constants.FALSE_ALARM_ROWS)
         return min(max(rows * self.budget_sharers, MIN_FALSE_ALARM_EVERY), MAX_FALSE_ALARM_EVERY)
 
     def end_warm_up(self) -> None:
         """Admit the rows so far to the window. A first fit has to follow."""
         self.state.start, self.state.intervals_at = self.rows.oldest_kept, self.rows.count
 
-    def set_thresholds(self, false_alarm_rows: float) -> None:
-        state, plain = self.state, self.schedule.thresholds(false_alarm_rows)
-        state.change_threshold, state.interval_threshold = (state.margin * each for each in plain)
-        state.limits_valid = False
+    def set_thresholds(self) -> None:
+        """Those that give the user's false-alarm interval, however many rows are tied."""
+        state, now, window = self.state, self.rows.count, self.settings.window
+        slots, tied = np.arange(max(self.oldest, now - constants.BLOCK_ROWS), now) % window, 0.0
+        if len(slots) > 1 and self.settings.graph == "knn":
+            equal = (all_distances(self.window.space, slots) == 0).sum(axis=1) - 1
+            # How far the neighbours are a random choice. Rounded, so that it seldom changes.
+            tied = round(1 - np.minimum(state.k * len(slots) / (equal * window), 1).mean(), 1)
+        rows = self.false_alarm_rows * math.exp(constants.TIE_EFFECT * tied)
+        change, interval = self.schedule.thresholds(rows)
+        state.change_threshold, state.limits_valid = state.margin * change, False
+        state.interval_threshold = state.margin * interval
 
     def set_margin(self, margin: float) -> None:
         state = self.state
@@ -125,27 +102,24 @@ class Detector:
         if not least_noise.any():
             return values
         adjusted = np.empty_like(values)
-        remove_hours(self.calendar.days, least_noise, values, self.rows.times(start, now), adjusted)
+        forecast.remove_hours(
+            self.calendar.days, least_noise, values, self.rows.times(start, now), adjusted
+        )
         return adjusted
-
-    def restart(self, start: int) -> None:
-        """Keep only the rows from `start` on, with new residuals and as yet no scores."""
-        self.state.change_score = self.state.interval_score = 0
-        self.relink(start, new_residuals=True)
 
     def relink(self, start: int = 0, *, new_residuals: bool) -> None:
         """Build the graph again, without the rows before `start`."""
         if start > self.oldest:
             self.state.start, self.state.skews_valid = start, False
         self._clear_graph()
-        rows, forecast, oldest = self.rows, self.window.forecast, self.oldest
+        rows, window, oldest = self.rows, self.window, self.oldest
         values = np.empty((max(rows.count - oldest, 0), 0))
         if new_residuals:
             first = max(oldest - 2, rows.oldest_kept)
-            values = self.without_hours(first, forecast.terms[LEAST_NOISE])
-            start_from(forecast, values[[0, max(oldest - first - 1, 0)]])
+            values = self.without_hours(first, window.forecast.terms[forecast.LEAST_NOISE])
+            forecast.start_from(window.forecast, values[[0, max(oldest - first - 1, 0)]])
             values = values[oldest - first :]
-        refill(self.window, self.neighbours, self.trees, rows.ring.values, values, rows.count)
+        sliding.refill(window, self.neighbours, self.trees, rows.ring.values, values, rows.count)
 
     def _clear_graph(self) -> None:
         settings = self.settings
@@ -153,7 +127,7 @@ class Detector:
         if settings.graph == "knn":
             self.neighbours = empty_neighbours(settings.window, self.state.seed)
         elif settings.graph == "mst":
-            self.trees = Trees(
+            self.trees = sliding.Trees(
                 empty_trees(settings.window, settings.chosen_k),
                 np.zeros((settings.window, settings.window), np.int64),
                 np.zeros((settings.chosen_k * settings.window + 1, 2), np.int32),
@@ -161,13 +135,11 @@ class Detector:
 
     def rearrange(self, places: Ints) -> None:
         """Follow the features to their new places. New ones are not in use until the next fit."""
-        old, settings = self.window, self.settings
-        space = empty_space(
-            settings.window, len(places), settings.metric, self.rows.object_distances
-        )
+        old, settings, objects = self.window, self.settings, self.rows.object_distances
+        space = empty_space(settings.window, len(places), settings.metric, objects)
         space.points[:] = rearranged(old.space.points.T, places).T
-        forecast = Forecast(*(rearranged(array, places) for array in old.forecast))
-        self.window = old._replace(forecast=forecast, space=space)
+        moved = forecast.Forecast(*(rearranged(array, places) for array in old.forecast))
+        self.window = old._replace(forecast=moved, space=space)
 
     def pair_rows(self) -> None:
         """Build the `mdp` graph, which cannot be updated row by row."""
@@ -178,9 +150,9 @@ class Detector:
             distances = np.sqrt(distances)
         first, second = np.repeat(rows, len(rows)), np.tile(rows, len(rows))
         ties = pair_priorities(self.state.seed, first, second).reshape(distances.shape)
-        layers = min(self.settings.chosen_k, len(rows) // ROWS_PER_LINK)
-        pairs = key_pairings(distances.view(np.int32).astype(np.int64) << 32 | ties, layers)
-        links = empty_links(self.settings.window)
+        layers = min(self.settings.chosen_k, len(rows) // sliding.ROWS_PER_LINK)
+        keys = distances.view(np.int32).astype(np.int64) << PRIORITY_BITS | ties
+        pairs, links = key_pairings(keys, layers), empty_links(self.settings.window)
         links.rows[slots] = rows
         add_edges(links, slots[pairs].astype(np.int32), 1)
         self.window = self.window._replace(links=links)

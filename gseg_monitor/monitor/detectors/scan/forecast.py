@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gseg_monitor.common.arrays import Floats, Singles
-from gseg_monitor.compiled.decorators import inner_kernel, lean_kernel
+from gseg_monitor.compiled.decorators import lean_kernel
 from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.expectation import days as calendar
 from gseg_monitor.monitor.inputs.statistics import zero_filled
 
 CENTRE, LAG_1, LAG_2, INVERSE_SCALE, LEAST_NOISE, TERMS = range(6)
-_LAST, _BEFORE_LAST, _ROWS_GATED = range(3)
+_LAST, _BEFORE_LAST, _ROWS_GATED, MEMORY_ROWS = range(4)
 _LARGEST_RESIDUAL = 1e6
 """Keeps squared distances within float32."""
 
@@ -45,10 +45,8 @@ def remove_hours(
             continue
         slot = calendar.slot_of(times[row])
         beside, weight = calendar.neighbour_of(times[row], slot)
-        own, other = (
-            days.usual[calendar.fitted(days, slot)],
-            days.usual[calendar.fitted(days, beside)],
-        )
+        own = days.usual[calendar.fitted(days, slot)]
+        other = days.usual[calendar.fitted(days, beside)]
         for feature in range(len(least_noise)):
             if least_noise[feature]:
                 centres = own[calendar.CENTRE, feature], other[calendar.CENTRE, feature]
@@ -56,12 +54,13 @@ def remove_hours(
                 out[row, feature] = error / max(own[calendar.NOISE, feature], least_noise[feature])
 
 
-@inner_kernel
+@lean_kernel
 def fill_residuals(forecast: Forecast, values: Floats, residuals: Singles) -> bool:
     """Write one row's residuals. Returns whether a feature in use is missing, and so NaN.
 
     A forecast that followed every jump would turn a step in a smooth series into a single large
     residual, just like an outlier. With gating, a step gives a run of them and an outlier one.
+    The forecast follows a new level once that has outlasted a burst.
     """
     terms, memory = forecast.terms, forecast.memory
     missing = False
@@ -71,14 +70,14 @@ def fill_residuals(forecast: Forecast, values: Floats, residuals: Singles) -> bo
         value = values[feature] - terms[CENTRE, feature]
         residual = (value - expected) * terms[INVERSE_SCALE, feature]
         if math.isnan(value):
-            value, memory[_ROWS_GATED, feature] = expected, constants.MOST_ROWS_GATED
+            value, memory[_ROWS_GATED, feature] = expected, constants.BURST_ROWS
             residuals[feature] = np.nan if terms[INVERSE_SCALE, feature] else 0.0
             missing |= terms[INVERSE_SCALE, feature] != 0
         else:
             residuals[feature] = min(max(residual, -_LARGEST_RESIDUAL), _LARGEST_RESIDUAL)
-            if abs(residual) <= constants.FORECAST_GATE:
+            if abs(residual) <= constants.OUTLIER_DEVIATIONS:
                 memory[_ROWS_GATED, feature] = 0
-            elif memory[_ROWS_GATED, feature] < constants.MOST_ROWS_GATED:
+            elif memory[_ROWS_GATED, feature] < constants.BURST_ROWS:
                 value = expected
                 memory[_ROWS_GATED, feature] += 1
             else:
@@ -91,4 +90,4 @@ def start_from(forecast: Forecast, values: Floats) -> None:
     """Restart the forecast from these two rows. The row after them is not gated."""
     memory = forecast.memory
     memory[_BEFORE_LAST], memory[_LAST] = zero_filled(values - forecast.terms[CENTRE])
-    memory[_ROWS_GATED] = constants.MOST_ROWS_GATED
+    memory[_ROWS_GATED] = constants.BURST_ROWS

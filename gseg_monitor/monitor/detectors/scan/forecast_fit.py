@@ -5,12 +5,12 @@ Inside this module a series is a row of the array, and missing cells are NaN or,
 
 import numpy as np
 
-from gseg_monitor.common.arrays import Floats
+from gseg_monitor.common.arrays import SMALLEST_FLOAT, SMALLEST_SINGLE, Floats
 from gseg_monitor.monitor import constants
 from gseg_monitor.monitor.detectors.scan.forecast import CENTRE, INVERSE_SCALE, LAG_1, LAG_2, TERMS
 
-LEAST_SCALE = 1e-30
-"""Stands in for the scale of a constant at zero."""
+_ROUNDING = 1e-12
+"""As a share of the level. Any larger change in a constant is huge."""
 
 
 def fitted_terms(rows: Floats, dependence: bool) -> Floats:
@@ -27,16 +27,14 @@ def fitted_terms(rows: Floats, dependence: bool) -> Floats:
     errors = values[:, 2:] - terms[LAG_1, :, None] * values[:, 1:-1]
     errors -= terms[LAG_2, :, None] * values[:, :-2]
     errors[~present[:, 2:]] = np.nan
-    scale = np.maximum(
-        _spread(errors), np.maximum(constants.LEAST_RELATIVE_SCALE * np.abs(centre), LEAST_SCALE)
-    )
-    terms[INVERSE_SCALE] = np.where(counts >= constants.FEWEST_FORECAST_VALUES, 1 / scale, 0)
+    scale = np.maximum(_spread(errors), _ROUNDING * np.abs(centre) + SMALLEST_SINGLE)
+    terms[INVERSE_SCALE] = np.where(2 * counts >= constants.FEWEST_ROWS, 1 / scale, 0)
     return terms
 
 
 def _winsorised(series: Floats, counts: Floats) -> Floats:
     ordered, each = np.sort(series, axis=1), np.arange(len(series))
-    cut = np.ceil(constants.WINSORISED_SHARE * np.maximum(counts - 2, 0)).astype(int)
+    cut = np.ceil(constants.RARE_SHARE * np.maximum(counts - 2, 0)).astype(int)
     low, high = ordered[each, cut], ordered[each, counts.astype(int) - 1 - cut]
     return np.clip(series, low[:, None], high[:, None])
 
@@ -74,12 +72,12 @@ def _coefficients(centred: Floats, counts: Floats) -> tuple[Floats, Floats]:
 
 
 def _reflection(a: Floats, b: Floats) -> Floats:
-    return 2 * _dots(a, b) / np.maximum(_dots(a, a) + _dots(b, b), 1e-300)
+    return 2 * _dots(a, b) / np.maximum(_dots(a, a) + _dots(b, b), SMALLEST_FLOAT)
 
 
 def _shrunk(correlations: Floats, counts: Floats) -> Floats:
     """Split each correlation into the features' median and the rest; keep the significant parts."""
-    errors = np.maximum(1 - correlations**2, 1e-6) / np.maximum(counts, 1)
+    errors = np.maximum(1 - correlations**2, _ROUNDING) / np.maximum(counts, 1)
     shared = _if_significant(np.median(correlations), errors.mean() / len(errors))
     own = _if_significant(correlations - shared, errors)
     shrunk: Floats = np.where(correlations == 0, 0, shared + own)
@@ -87,7 +85,7 @@ def _shrunk(correlations: Floats, counts: Floats) -> Floats:
 
 
 def _if_significant(estimates: Floats | float, variances: Floats) -> Floats:
-    return np.where(estimates**2 > constants.CORRELATION_ERRORS**2 * variances, estimates, 0)
+    return np.where(estimates**2 > constants.CLEAR_NOISE**2 * variances, estimates, 0)
 
 
 def _dots(a: Floats, b: Floats) -> Floats:

@@ -12,18 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gseg_monitor.common.arrays import Floats, ShortInts, Singles
-from gseg_monitor.compiled.decorators import inner_kernel
+from gseg_monitor.compiled.decorators import lean_kernel
 from gseg_monitor.graphs.sliding_links import Links
 from gseg_monitor.monitor.detectors.scan.thresholds import MIN_SIDE, count_at_score, score_of_count
-from gseg_monitor.scans.moments import (
-    CentredSums,
-    GraphSums,
-    centre,
-    difference_skew,
-    weighted_skew,
-)
+from gseg_monitor.scans import moments
+from gseg_monitor.scans.moments import CentredSums, GraphSums, centre
 
-_INSIDE, _CENTRAL, _OUTLYING = range(3)
+_INSIDE, _CENTRAL, _OUTLYING, _TESTS = range(4)
 
 
 class Scanner(NamedTuple):
@@ -41,7 +36,7 @@ class Scanner(NamedTuple):
 
 
 def empty_scanner(window: int) -> Scanner:
-    sizes = (3, window // 2 + 1)
+    sizes = (_TESTS, window // 2 + 1)
     shares = np.zeros(sizes, np.float32)
     return Scanner(
         skews=np.zeros(sizes),
@@ -53,7 +48,7 @@ def empty_scanner(window: int) -> Scanner:
     )
 
 
-@inner_kernel
+@lean_kernel
 def low_moments(links: Links, n: int) -> CentredSums:
     """The sums that means and variances need, in O(window). Those for skewness are left out."""
     degrees = links.degrees
@@ -65,17 +60,17 @@ def low_moments(links: Links, n: int) -> CentredSums:
     return centre(GraphSums(float(n), total / 2, weight2, 0.0, float(squares), 0.0, 0.0, 0.0, 0.0))
 
 
-@inner_kernel
+@lean_kernel
 def measure_skews(scanner: Scanner, links: Links, n: int) -> None:
     sums = centre(_all_sums(links, n, scanner.forward))
     for size in range(MIN_SIDE, scanner.skews.shape[1]):
         side = float(min(size, n // 2))
-        scanner.skews[_INSIDE, size] = weighted_skew(sums, side)
-        scanner.skews[_CENTRAL, size] = difference_skew(sums, side)
+        scanner.skews[_INSIDE, size] = moments.weighted_skew(sums, side)
+        scanner.skews[_CENTRAL, size] = moments.difference_skew(sums, side)
         scanner.skews[_OUTLYING, size] = -scanner.skews[_CENTRAL, size]
 
 
-@inner_kernel
+@lean_kernel
 def _all_sums(links: Links, n: int, linked: ShortInts) -> GraphSums:
     weights, degrees = links.weights, links.degrees
     weight = weight2 = weight3 = degree2 = degree3 = 0.0
@@ -100,39 +95,30 @@ def _all_sums(links: Links, n: int, linked: ShortInts) -> GraphSums:
             for third in range(len(own)):
                 shared = np.uint16(shared + own[third] * theirs[third])
             triangles += edge * int(shared)
-    return GraphSums(
-        float(n),
-        weight,
-        weight2,
-        weight3,
-        degree2,
-        degree3,
-        degree_weight2,
-        edge_degrees,
-        triangles,
-    )
+    by_degree = degree2, degree3, degree_weight2, edge_degrees
+    return GraphSums(float(n), weight, weight2, weight3, *by_degree, triangles)
 
 
-@inner_kernel
+@lean_kernel
 def set_inverse_limits(scanner: Scanner, n: int, threshold: float) -> None:
     """Needed whenever the skews, the number of rows or the threshold have changed."""
     for size in range(MIN_SIDE, min(scanner.inverse_limits.shape[1], n - MIN_SIDE + 1)):
         one_each = size * (n - size) / (n * (n - 1))
         two_each = one_each * (size - 1) * (n - size - 1) / ((n - 2) * (n - 3))
-        for test in range(3):
+        for test in range(_TESTS):
             limit = count_at_score(threshold, _skew(scanner, test, size, n))
             share = two_each if test == _INSIDE else one_each
             scanner.inverse_limits[test, size] = 1 / (math.sqrt(share) * max(limit, 1.0))
 
 
-@inner_kernel
+@lean_kernel
 def _skew(scanner: Scanner, test: int, size: int, n: int) -> float:
     if 2 * size <= n:
         return float(scanner.skews[test, size])
     return float(scanner.skews[test if test == _INSIDE else _CENTRAL + _OUTLYING - test, n - size])
 
 
-@inner_kernel
+@lean_kernel
 def best_group(
     scanner: Scanner,
     links: Links,
@@ -151,7 +137,7 @@ def best_group(
     _sum_backwards(forward, links.degrees, stop, scanner.totals, sizes)
     _standardise(scanner, sums, sizes)
     best = best_test = 0
-    for test in range(3):
+    for test in range(_TESTS):
         # The bits of positive floats order as integers, whose maximum vectorises.
         bits, highest = scanner.share_bits[test], np.int32(0)
         for size in range(sizes):
@@ -168,7 +154,7 @@ def best_group(
     return max(score_of_count(count, skew), 0.0), size
 
 
-@inner_kernel
+@lean_kernel
 def _sum_backwards(
     forward: ShortInts, degrees: ShortInts, stop: int, totals: ShortInts, sizes: int
 ) -> None:
@@ -182,7 +168,7 @@ def _sum_backwards(
             totals[0, np.uintp(size)], totals[1, np.uintp(size)] = weight, degree
 
 
-@inner_kernel
+@lean_kernel
 def _standardise(scanner: Scanner, sums: CentredSums, sizes: int) -> None:
     """From each group's inner weight and degree to its three shares of the threshold."""
     n, factors, shares = sums.n, scanner.inverse_limits, scanner.shares
@@ -192,11 +178,8 @@ def _standardise(scanner: Scanner, sums: CentredSums, sizes: int) -> None:
     per_other = np.float32(1 / (n - 2))
     inside, central, outlying = shares[_INSIDE], shares[_CENTRAL], shares[_OUTLYING]
     weights, degrees = scanner.totals[0], scanner.totals[1]
-    inside_factors, central_factors, outlying_factors = (
-        factors[_INSIDE],
-        factors[_CENTRAL],
-        factors[_OUTLYING],
-    )
+    inside_factors = factors[_INSIDE]
+    central_factors, outlying_factors = factors[_CENTRAL], factors[_OUTLYING]
     for size in range(sizes):
         rows, degree = np.float32(np.int32(size)), np.float32(degrees[size])
         expected = (rows - np.float32(1)) * per_other * (degree - per_pair * rows)
@@ -206,7 +189,7 @@ def _standardise(scanner: Scanner, sums: CentredSums, sizes: int) -> None:
         outlying[size] = -excess * outlying_factors[size]
 
 
-@inner_kernel
+@lean_kernel
 def best_interval(
     scanner: Scanner,
     links: Links,

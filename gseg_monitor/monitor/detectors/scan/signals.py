@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gseg_monitor.common.arrays import Flags, Floats
-from gseg_monitor.compiled.decorators import lean_kernel
 from gseg_monitor.monitor import constants
+from gseg_monitor.monitor.detectors.detections import Score
 from gseg_monitor.monitor.detectors.scan.detector import Detector
 from gseg_monitor.monitor.detectors.scan.sliding import is_due
 from gseg_monitor.monitor.inputs.statistics import medians
@@ -19,17 +18,12 @@ class Signal:
     start: int
     stop: int | None
     """None if they reach to the newest row."""
-    score: float
-    threshold: float
-    log_rate: float
-    """The log of how often, per row, the unchanged stream scores so high."""
+    score: Score
 
 
 def current_signal(detector: Detector) -> Signal | None:
     """The signal at the newest row, if there is one. The change scan's comes first."""
     state, now = detector.state, detector.rows.count
-    if not state.judges or not is_due(state, now):
-        return None
     if state.change_score >= state.change_threshold:
         start, stop = state.change_start, None
         score, threshold = state.change_score, state.change_threshold
@@ -38,9 +32,10 @@ def current_signal(detector: Detector) -> Signal | None:
         score, threshold = state.interval_score, state.interval_threshold
     else:
         return None
-    if _is_flat(detector, start, stop or now):
+    if not state.judges or not is_due(state, now) or _is_flat(detector, start, stop or now):
         return None
-    return Signal(start, stop, score, threshold, detector.schedule.log_rate(score / state.margin))
+    log_rate = detector.schedule.log_rate(score / state.margin)
+    return Signal(start, stop, Score(score, threshold, log_rate))
 
 
 def _is_flat(detector: Detector, start: int, stop: int) -> bool:
@@ -48,25 +43,9 @@ def _is_flat(detector: Detector, start: int, stop: int) -> bool:
 
     The edges among equal rows are random, so a signal among them means nothing.
     """
-    rows, first, watched = detector.rows, min(detector.oldest, start), detector.in_use
+    rows, first, watched = detector.rows, min(detector.oldest, start), detector.inverse_scales > 0
     watched[: rows.first_column] = True
-    values = rows.values(first, rows.count)
-    if _changing_rows(values, watched) > constants.FLAT_CHANGING_SHARE * (len(values) - 1):
-        return False
-    values = values[:, watched]
+    values = rows.values(first, rows.count)[:, watched]
     differing = np.count_nonzero(np.abs(values - medians(values)) > 0, axis=1) > 0
-    return bool(
-        differing.mean() < constants.FLAT_DIFFERING_SHARE
-        and differing[start - first : stop - first].sum() <= 1
-    )
-
-
-@lean_kernel
-def _changing_rows(values: Floats, watched: Flags) -> int:
-    changing = 0
-    for row in range(1, len(values)):
-        for feature in range(len(watched)):
-            if watched[feature] and abs(values[row, feature] - values[row - 1, feature]) > 0:
-                changing += 1
-                break
-    return changing
+    is_flat = differing.mean() < constants.FLAT_SHARE
+    return bool(is_flat and differing[start - first : stop - first].sum() <= 1)

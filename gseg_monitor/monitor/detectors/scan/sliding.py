@@ -2,30 +2,18 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from gseg_monitor.common.arrays import Floats, Ints, ShortInts
-from gseg_monitor.compiled.decorators import inner_kernel, lean_kernel
+from gseg_monitor.compiled.decorators import lean_kernel
 from gseg_monitor.compiled.records import KernelRecord
 from gseg_monitor.graphs.sliding_links import VACANT, Links, add_edges, drop_oldest
 from gseg_monitor.graphs.sliding_neighbours import Neighbours, add_neighbour_row
 from gseg_monitor.graphs.sliding_trees import SlidingTrees, add_row, drop_row, list_edges
-from gseg_monitor.graphs.ties import pair_priority
 from gseg_monitor.monitor import constants
+from gseg_monitor.monitor.detectors.scan import scanning
 from gseg_monitor.monitor.detectors.scan.forecast import Forecast, fill_residuals
-from gseg_monitor.monitor.detectors.scan.scanning import (
-    Scanner,
-    best_group,
-    best_interval,
-    low_moments,
-    measure_skews,
-    set_inverse_limits,
-)
-from gseg_monitor.monitor.detectors.scan.space import Space, measure_distances, place_row
+from gseg_monitor.monitor.detectors.scan.space import Space, measure_distances, pair_key, place_row
 from gseg_monitor.monitor.detectors.scan.thresholds import MIN_SIDE
 
-FEWEST_ROWS = 16
-"""A window that was cut back is scanned again once it holds this many rows."""
 ROWS_PER_LINK = 4
 """A window that is still filling has at most one neighbour, or pairing, for so many rows."""
 
@@ -42,8 +30,6 @@ class WindowState(KernelRecord):
     """The factor by which both lie above those for independent rows, given the stream's past."""
     judges: bool
     """Whether that past is long enough for a signal to count."""
-    scores_from: int
-    """The scores of earlier rows came from other residuals, and set no margin."""
 
     change_score: float
     change_start: int
@@ -68,7 +54,7 @@ class Window(NamedTuple):
     forecast: Forecast
     space: Space
     links: Links
-    scanner: Scanner
+    scanner: scanning.Scanner
 
 
 class Trees(NamedTuple):
@@ -76,22 +62,6 @@ class Trees(NamedTuple):
     keys: Ints
     edges: ShortInts
     """The edges now counted in `Links`, then one row that starts with their number."""
-
-
-@inner_kernel
-def slide(
-    window: Window,
-    neighbours: Neighbours | None,
-    trees: Trees | None,
-    ring: Floats,
-    values: Floats,
-    rows: int,
-) -> None:
-    """Put the newest of the stream's `rows` in the place of the oldest.
-
-    `ring` has the rows as they came, and `values` the newest without its daily cycles.
-    """
-    _enter(window, neighbours, trees, ring, values, rows - 1, _neighbours_for(window, rows))
 
 
 @lean_kernel
@@ -106,78 +76,71 @@ def refill(
     """Link all the window's rows in an empty graph. If `values` has no cells, the points stay."""
     first = rows - _size(window, rows)
     for row in range(first, rows):
-        k = _neighbours_for(window, rows) if row == rows - 1 else 0
-        _enter(window, neighbours, trees, ring, values[row - first], row, k)
+        slide(window, neighbours, trees, ring, values[row - first], row, row == rows - 1)
     window.state.limits_valid = False
 
 
 @lean_kernel
 def is_due(state: WindowState, rows: int) -> bool:
     """Whether the window is scanned when the stream has this many rows."""
-    return rows % state.hop == 0 and rows - state.start >= FEWEST_ROWS
+    return rows % state.hop == 0 and rows - state.start >= 2 * constants.BRIEF_ROWS
 
 
-@inner_kernel
+@lean_kernel
 def scan(window: Window, rows: int, listening: bool) -> None:
     """Run the change scan, and the interval scan if it is due. The results go in `window.state`.
 
-    `listening` is whether a signal would be looked at. Only then is a change score near or above
-    the threshold checked with fresh skews, and only then are intervals scanned.
+    `listening` is whether a signal would be looked at. Only then is a change score above the
+    threshold checked with fresh skews, and only then are intervals scanned.
     """
     state, scanner, links = window.state, window.scanner, window.links
     n, length, threshold = _size(window, rows), len(links.rows), state.change_threshold
-    sums = low_moments(links, n)
+    sums = scanning.low_moments(links, n)
     age = rows - state.skews_at
     if state.skews_size == length:
         stale = age >= constants.SKEW_LIFETIME_WINDOWS * length
-    else:
-        stale = age >= state.skews_size // constants.SKEW_LIFETIME_DIVISOR
+    else:  # The window is still filling.
+        stale = age >= state.skews_size // constants.WINDOW_PARTS
     stale = stale or not state.skews_valid
     while True:
         if stale:
-            measure_skews(scanner, links, n)
+            scanning.measure_skews(scanner, links, n)
             state.skews_at, state.skews_size, state.skews_valid = rows, n, True
         if stale or state.limits_size != n or not state.limits_valid:
-            set_inverse_limits(scanner, n, threshold)
+            scanning.set_inverse_limits(scanner, n, threshold)
             state.limits_size, state.limits_valid = n, True
-        score, size = best_group(scanner, links, links.forward, sums, threshold, rows, n)
-        near = (
-            score > threshold - constants.NEAR_THRESHOLD
-            and age >= n // constants.NEAR_LIFETIME_DIVISOR
-        )
-        if stale or not (listening and (near or score >= threshold)):
+        score, size = scanning.best_group(scanner, links, links.forward, sums, threshold, rows, n)
+        if stale or not (listening and score >= threshold):
             break
         stale = True
     state.change_score, state.change_start = score, rows - size
-    if rows - state.intervals_at >= length // constants.INTERVAL_SCANS_PER_WINDOW:
+    if rows - state.intervals_at >= length // constants.WINDOW_PARTS:
         # The last scan could not try the ends that had too few rows after them.
         first_stop, state.intervals_at = state.intervals_at - MIN_SIDE + 1, rows
-        state.interval_score, state.interval_start, state.interval_stop = best_interval(
+        state.interval_score, state.interval_start, state.interval_stop = scanning.best_interval(
             scanner, links, sums, threshold, rows, first_stop if listening else rows
         )
 
 
-@inner_kernel
+@lean_kernel
 def _size(window: Window, rows: int) -> int:
     return min(max(rows - window.state.start, 0), len(window.links.rows))
 
 
-@inner_kernel
-def _neighbours_for(window: Window, rows: int) -> int:
-    n, k = _size(window, rows), window.state.k
-    return min(k, max(n // ROWS_PER_LINK, k * n // len(window.links.rows)))
-
-
-@inner_kernel
-def _enter(
+@lean_kernel
+def slide(
     window: Window,
     neighbours: Neighbours | None,
     trees: Trees | None,
     ring: Floats,
     values: Floats,
     row: int,
-    k: int,
+    is_newest: bool,
 ) -> None:
+    """Put this row in the place of the oldest. Neighbours are chosen only at the newest row.
+
+    `ring` has the rows as they came, and `values` this one without its daily cycles.
+    """
     links, space, seed = window.links, window.space, window.state.seed
     slot = row % len(links.rows)
     if trees is not None:
@@ -192,17 +155,13 @@ def _enter(
     measure_distances(space, slot)
     links.rows[slot] = row
     if neighbours is not None:
+        n, k = _size(window, row + 1), window.state.k
+        k = min(k, max(n // ROWS_PER_LINK, k * n // len(links.rows))) * is_newest
         add_neighbour_row(neighbours, links, slot, space.distance_bits, k, seed)
     if trees is not None:
-        _write_keys(trees.keys, links.rows, slot, space.distance_bits, seed)
+        for other in range(len(links.rows)):
+            key = pair_key(space.distance_bits[other], seed, row, links.rows[other])
+            trees.keys[slot, other] = trees.keys[other, slot] = key
         add_row(trees.forest, trees.keys, slot)
         trees.edges[-1, 0] = list_edges(trees.forest, trees.edges)
         add_edges(links, trees.edges[: trees.edges[-1, 0]], 1)
-
-
-@inner_kernel
-def _write_keys(keys: Ints, rows: Ints, slot: int, distance_bits: ShortInts, seed: int) -> None:
-    """A key orders pairs of rows by distance, and equal distances by a seeded priority."""
-    for other in range(len(rows)):
-        key = np.int64(distance_bits[other]) << 32 | pair_priority(seed, rows[slot], rows[other])
-        keys[slot, other] = keys[other, slot] = key

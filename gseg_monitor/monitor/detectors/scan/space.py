@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gseg_monitor.common.arrays import Floats, Ints, ShortInts, Singles
-from gseg_monitor.compiled.decorators import inner_kernel, kernel
+from gseg_monitor.compiled.decorators import kernel, lean_kernel
 from gseg_monitor.graphs.sliding_links import VACANT
-from gseg_monitor.graphs.ties import pair_priority
-from gseg_monitor.monitor import constants
+from gseg_monitor.graphs.ties import PRIORITY_BITS, pair_priority
+from gseg_monitor.monitor.constants import FEWEST_ROWS, OUTLIER_DEVIATIONS
 
 _SQUARES, _MANHATTAN, _HAMMING, _COSINE = range(4)
 _FORMULAS = {"manhattan": _MANHATTAN, "hamming": _HAMMING, "cosine": _COSINE}
@@ -45,7 +45,7 @@ def empty_space(window: int, features: int, metric: object, object_distances: Si
 
 def whitening_of(points: Singles) -> Floats:
     """A matrix that gives these points, one a column, about unit covariance."""
-    winsorised = np.clip(points.astype(np.float64), -constants.WINSORISE_AT, constants.WINSORISE_AT)
+    winsorised = np.clip(points.astype(np.float64), -OUTLIER_DEVIATIONS, OUTLIER_DEVIATIONS)
     covariance = np.atleast_2d(np.cov(winsorised))
     # With about as many features as rows the small eigenvalues are noise.
     ridge = min(len(points) / points.shape[1], 1.0) ** 2
@@ -54,7 +54,7 @@ def whitening_of(points: Singles) -> Floats:
     return whitening
 
 
-@inner_kernel
+@lean_kernel
 def place_row(space: Space, values: Floats, rows: Ints, row: int, missing: bool) -> None:
     """Make the point of `row` from `space.residuals`."""
     residuals, points, slot = space.residuals, space.points, row % len(rows)
@@ -78,7 +78,7 @@ def place_row(space: Space, values: Floats, rows: Ints, row: int, missing: bool)
         points[axis, slot] = along
 
 
-@inner_kernel
+@lean_kernel
 def _impute_missing(space: Space, values: Floats, rows: Ints, row: int) -> None:
     """Fill each gap from the row that is nearest in the other features.
 
@@ -89,19 +89,26 @@ def _impute_missing(space: Space, values: Floats, rows: Ints, row: int) -> None:
     for feature in range(len(residuals)):
         if not math.isnan(residuals[feature]):
             continue
-        least, donors = np.int64(2**63 - 1), 0
+        least, donors = np.iinfo(np.int64).max, 0
         for slot in range(len(rows)):
             if rows[slot] == VACANT or math.isnan(values[rows[slot] % len(values), feature]):
                 continue
             donors += 1
-            key = np.int64(space.distance_bits[slot]) << 32 | pair_priority(0, row, rows[slot])
+            key = pair_key(space.distance_bits[slot], 0, row, rows[slot])
             if key < least:
                 least, residuals[feature] = key, space.points[feature, slot]
-        if donors < constants.FEWEST_DONORS:  # Use seeded uniform noise of unit variance instead.
-            residuals[feature] = (pair_priority(feature, row, row) / 2**32 - 0.5) * math.sqrt(12)
+        if donors < FEWEST_ROWS:  # The copies would be alike, so use noise of unit variance.
+            uniform = pair_priority(feature, row, row) / 2**PRIORITY_BITS
+            residuals[feature] = (2 * uniform - 1) * math.sqrt(3)
 
 
-@inner_kernel
+@lean_kernel
+def pair_key(distance_bits: int, seed: int, row: int, other: int) -> int:
+    """Orders pairs of rows by distance, and equal distances by a seeded priority."""
+    return int(np.int64(distance_bits) << PRIORITY_BITS | pair_priority(seed, row, other))
+
+
+@lean_kernel
 def measure_distances(space: Space, slot: int) -> None:
     """Fill `space.distances` with the distances from this slot to every slot."""
     for feature in range(len(space.residuals)):
@@ -123,14 +130,13 @@ def all_distances(space: Space, slots: Ints) -> Singles:
     return matrix
 
 
-@inner_kernel
+@lean_kernel
 def _sum_differences(space: Space) -> None:
     """From `space.residuals` to every point, in the features that are not missing."""
     sums = space.distances
     for other in range(len(sums)):
         sums[other] = 0
-    first = 0 if space.formula in (_MANHATTAN, _HAMMING) else _add_squares_in_fours(space)
-    for feature in range(first, len(space.residuals)):
+    for feature in range(len(space.residuals)):
         value, others = space.residuals[feature], space.points[feature]
         if math.isnan(value):
             continue
@@ -144,25 +150,3 @@ def _sum_differences(space: Space) -> None:
             for other in range(len(sums)):
                 difference = others[other] - value
                 sums[other] += difference * difference
-
-
-@inner_kernel
-def _add_squares_in_fours(space: Space) -> int:
-    """Four features to a pass save most loads and stores. Returns how many were done."""
-    sums, points, values = space.distances, space.points, space.residuals
-    done = 0
-    while done + 4 <= len(values):
-        a, b, c, d = values[done], values[done + 1], values[done + 2], values[done + 3]
-        if math.isnan(a + b + c + d):
-            break
-        first, second, third, fourth = (
-            points[done],
-            points[done + 1],
-            points[done + 2],
-            points[done + 3],
-        )
-        for other in range(len(sums)):
-            w, x, y, z = first[other] - a, second[other] - b, third[other] - c, fourth[other] - d
-            sums[other] += w * w + x * x + (y * y + z * z)
-        done += 4
-    return done

@@ -10,12 +10,13 @@ splits, times the rate at which it decays in time, summed over the splits.
 """
 
 import math
+from bisect import bisect
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from gseg_monitor.compiled.decorators import inner_kernel, kernel
+from gseg_monitor.compiled.decorators import kernel, lean_kernel
 from gseg_monitor.scans.tails import LOG_ROOT_TWO_PI, crossing_rate
 
 MIN_SIDE = 4
@@ -24,17 +25,14 @@ LEAST_SKEW = -0.2
 """A gamma with more left skew than this ends too soon to be trusted with a right tail."""
 _INTERVAL_SHARE = 0.1
 """The share of false alarms allowed to the interval scan, which finds few changes of its own."""
-_LOWEST_SCORE = 2.0
-"""The formula holds in the tail only."""
-_HIGHEST_SCORE = 12.0
-_SCORE_PRECISION = 1e-4
-"""The bound and the precision of the search for a threshold."""
+_LOWEST_SCORE, _HIGHEST_SCORE, _SCORE_PRECISION = 2.0, 12.0, 1e-4
+"""The search for a threshold stays in the tail, where the formula holds."""
 _SLOPE = 0.88
 _OFFSETS = {"knn": -1.5, "mst": -1.52, "mdp": -1.2}
 """The log of the measured rate, as a line in the formula's; `scripts/calibrate.py` fits them."""
 
 
-@inner_kernel
+@lean_kernel
 def count_at_score(score: float, skew: float) -> float:
     """The standardised count that has this score."""
     skew = max(skew, LEAST_SKEW)
@@ -42,7 +40,7 @@ def count_at_score(score: float, skew: float) -> float:
     return 2 * rise * (3 + skew * rise * (3 + skew * rise))
 
 
-@inner_kernel
+@lean_kernel
 def score_of_count(count: float, skew: float) -> float:
     skew = max(skew, LEAST_SKEW)
     cube = 1 + skew * count / 2
@@ -76,22 +74,15 @@ class Schedule:
         The interval scan tries every row as an end, whatever the hop.
         """
         every_row = Schedule(self.graph, self.window, 1)
-        return (
-            self.score_every(false_alarm_every / (1 - _INTERVAL_SHARE)),
-            every_row.score_every(false_alarm_every / _INTERVAL_SHARE),
-        )
+        change = self.score_every(false_alarm_every / (1 - _INTERVAL_SHARE))
+        return change, every_row.score_every(false_alarm_every / _INTERVAL_SHARE)
 
 
 @lru_cache(maxsize=1024)
 def _solve(schedule: Schedule, rows: float) -> float:
-    low, high = _LOWEST_SCORE, _HIGHEST_SCORE
-    while high - low > _SCORE_PRECISION:
-        middle = (low + high) / 2
-        if schedule.log_rate(middle) > -math.log(rows):
-            low = middle
-        else:
-            high = middle
-    return high
+    scores = np.arange(_LOWEST_SCORE, _HIGHEST_SCORE, _SCORE_PRECISION)
+    place = bisect(scores[:-1], math.log(rows), key=lambda score: -schedule.log_rate(score))
+    return float(scores[place])
 
 
 @kernel

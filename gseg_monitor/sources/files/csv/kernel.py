@@ -7,7 +7,7 @@ and read by the general code. So both paths give a cell the same meaning.
 import math
 
 from gseg_monitor.common.arrays import Floats, Ints, ShortInts
-from gseg_monitor.compiled.decorators import inner_kernel, kernel
+from gseg_monitor.compiled.decorators import kernel, lean_kernel
 from gseg_monitor.sources.files.csv.number_kernels import Bytes, read_iso_time, read_number
 
 SKIPPED, NOTED, NUMBER, DATE = range(4)
@@ -68,7 +68,7 @@ def read_lines(
     return rows, noted
 
 
-@inner_kernel
+@lean_kernel
 def _cell(data: Bytes, place: int, delimiter: int, highest_byte: int) -> tuple[int, int, int]:
     """Where the cell's text starts and stops, and where its delimiter is, or -1 if it is odd."""
     while data[place] == _SPACE and delimiter != _SPACE:
@@ -87,7 +87,7 @@ def _cell(data: Bytes, place: int, delimiter: int, highest_byte: int) -> tuple[i
     return first, last, end if data[end] == delimiter or data[end] == _LINE_FEED else -1
 
 
-@inner_kernel
+@lean_kernel
 def _first_alike(data: Bytes, notes: Ints, slots: ShortInts, new: int) -> int:
     """The first note with the column and text of note `new`, which may be that note itself."""
     column, start, length = notes[new, 0], notes[new, 1], notes[new, 2] - notes[new, 1]

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from gseg_monitor.compiled.decorators import inner_kernel
+from gseg_monitor.compiled.decorators import lean_kernel
 
 Bytes = NDArray[np.uint8]
 
@@ -43,7 +43,7 @@ _ONE, _TEN, _HALF_BITS, _LOW_HALF, _NEARLY_ALL = np.array(
 )
 
 
-@inner_kernel
+@lean_kernel
 def read_number(data: Bytes, start: int, stop: int, mark: int) -> float:
     """Digits with a sign, a decimal `mark` and an exponent, each optional."""
     place = start + (data[start] == _MINUS or data[start] == _PLUS)
@@ -76,7 +76,7 @@ def read_number(data: Bytes, start: int, stop: int, mark: int) -> float:
     return -size if data[start] == _MINUS else size
 
 
-@inner_kernel
+@lean_kernel
 def _scaled(digits: np.uint64, power: int) -> float:
     """The float nearest to `digits` times ten to `power`, by Eisel and Lemire's method."""
     if digits <= np.uint64(2**53) and abs(power) < len(_EXACT_POWERS):
@@ -104,7 +104,7 @@ def _scaled(digits: np.uint64, power: int) -> float:
     return float(float(rounded) * float(half + half) * _HALVES[shift] * _POWER_SCALE[index])
 
 
-@inner_kernel
+@lean_kernel
 def _multiply(a: np.uint64, b: np.uint64) -> tuple[np.uint64, np.uint64]:
     """The high and the low 64 bits of the product."""
     a_high, a_low, b_high, b_low = a >> _HALF_BITS, a & _LOW_HALF, b >> _HALF_BITS, b & _LOW_HALF
@@ -113,7 +113,7 @@ def _multiply(a: np.uint64, b: np.uint64) -> tuple[np.uint64, np.uint64]:
     return a_high * b_high + (cross >> _HALF_BITS) + (middle >> _HALF_BITS), a * b
 
 
-@inner_kernel
+@lean_kernel
 def read_iso_time(data: Bytes, start: int, stop: int) -> float:
     """Seconds since the epoch for `2024-01-31T12:00:00`, with any fraction and zone."""
     place = start + 19
@@ -142,7 +142,7 @@ def read_iso_time(data: Bytes, start: int, stop: int) -> float:
     return ((day * 86_400 + minutes * 60 + second) * 1e6 + microseconds) / 1e6
 
 
-@inner_kernel
+@lean_kernel
 def _day(data: Bytes, start: int) -> float:
     year = _whole(data, start, start + 4) - _FIRST_YEAR
     month = _whole(data, start + 5, start + 7) - 1
@@ -153,7 +153,7 @@ def _day(data: Bytes, start: int) -> float:
     return float(since_epoch) if since_epoch < _MONTH_STARTS[12 * year + month + 1] else math.nan
 
 
-@inner_kernel
+@lean_kernel
 def _minutes(data: Bytes, start: int) -> int:
     """The minutes in `hh:mm`, or -1."""
     hours, minutes = _whole(data, start, start + 2), _whole(data, start + 3, start + 5)
@@ -161,7 +161,7 @@ def _minutes(data: Bytes, start: int) -> int:
     return 60 * hours + minutes if valid else -1
 
 
-@inner_kernel
+@lean_kernel
 def _whole(data: Bytes, start: int, stop: int) -> int:
     """The number that these few digits make, or -1."""
     number = 0
