@@ -10,6 +10,7 @@ from gseg_monitor.annotations.annotation import Annotation
 from gseg_monitor.annotations.fields import given_seconds
 from gseg_monitor.cli.backtesting import summary
 from gseg_monitor.cli.backtesting.replay import MonitorBacktest, join_situations
+from gseg_monitor.cli.compiling_ahead import compiling_ahead
 from gseg_monitor.cli.event_listing import event_listing, list_event
 from gseg_monitor.cli.progress import commentary, progress_bar, source_remarks
 from gseg_monitor.cli.report_file import require_writable, write_report
@@ -39,7 +40,7 @@ def command(arguments: Namespace) -> int:
         test = MonitorBacktest(options, annotations, bool(arguments.report))
         notes.monitor = options.name
         try:
-            with commentary(), source_remarks(notes.add):
+            with commentary(), compiling_ahead(), source_remarks(notes.add):
                 _feed(test, read_past(options, *span), notes)
         except (InputError, Unavailable) as error:
             # The other monitors are still worth their answer.

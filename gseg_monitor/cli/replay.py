@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import asdict
 
+from gseg_monitor.cli.compiling_ahead import compiling_ahead
 from gseg_monitor.cli.event_listing import by_time, event_listing, list_event
 from gseg_monitor.cli.flags import given, given_fields
 from gseg_monitor.cli.progress import commentary
@@ -67,7 +68,7 @@ class Replay:
 
     def events(self) -> Iterator[Event]:
         situations = Situations()
-        with commentary():
+        with commentary(), compiling_ahead():
             for rows in self._reading.batches():
                 events: list[Event] = []
                 for key, table, trace in self.streams.trace(rows.tables):

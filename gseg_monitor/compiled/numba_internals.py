@@ -45,6 +45,11 @@ def compile_lazily(
     return kernel  # type: ignore[no-any-return]
 
 
+def compile_for(kernel: Any, *arguments: object, is_inner: bool = False) -> None:
+    """Compile one of a kernel's two forms for such arguments, without calling it."""
+    (kernel.inner if is_inner else kernel).compile(tuple(map(numba.typeof, arguments)))
+
+
 class _EntryDispatcher(registry.CPUDispatcher):  # type: ignore[misc]
     @property
     def _numba_type_(self) -> Any:
