@@ -36,7 +36,7 @@ class Calendar:
         kept = (self.ages > age - reach_seconds - DAY_SECONDS) & ~is_today
         kept = np.flatnonzero(kept)[1 - _MOST_DAYS :]
         blank = np.full((1, *cells.shape[1:]), np.nan, np.float32)
-        today = cells[is_today] if is_today.any() else blank
+        today = cells[is_today][-1:] if is_today.any() else blank
         self.days = self._table(np.concatenate([cells[kept], today]))
         self.numbers, self.ages = np.r_[self.numbers[kept], number], np.r_[self.ages[kept], age]
         self.stored_as = [*(self.stored_as[place] for place in kept), None]
