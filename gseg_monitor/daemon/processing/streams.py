@@ -21,7 +21,7 @@ from gseg_monitor.tables.table import Key, Table
 
 MAX_KEYS = 10_000
 _ROWS_WORTH_THREADS = 1_000
-_ROWS_A_STREAM_WORTH_THREADS = 8
+_ROWS_A_STREAM_WORTH_THREADS = 64
 """With fewer, the time goes to Python and not to kernels, and threads only wait for each other."""
 
 _log = logging.getLogger(__name__)

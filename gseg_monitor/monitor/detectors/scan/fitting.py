@@ -64,8 +64,9 @@ class Fitter:
         terms[INVERSE_SCALE, absent | self._away()], terms[LEAST_NOISE] = 0, least_noise
         # A fit is kept the longer the rows have been as they are, unless the hour outdates it.
         wait = constants.CLEAR_FACTOR * (rows.count - since * (not self.is_idle))
-        is_outdated = rows.has_dates and not self.is_idle
-        wait = min(wait, rows.capacity if is_outdated else constants.MOST_ROWS_BETWEEN_FITS)
+        if rows.has_dates and not self.is_idle:
+            wait = min(wait, max(int(constants.DAY_SECONDS / 2 / rows.pace), rows.capacity))
+        wait = min(wait, constants.MOST_ROWS_BETWEEN_FITS)
         wait = detector.settings.window // 2 if absent.any() else wait
         self.due_at = rows.count + wait - rows.offset_within(wait // 2)
         if len(whitening := detector.window.space.whitening):
