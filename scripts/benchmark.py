@@ -29,7 +29,7 @@ import gseg_monitor as gm
 from gseg_monitor.common.arrays import Floats
 from gseg_monitor.graphs.sliding_links import empty_links
 from gseg_monitor.graphs.sliding_neighbours import _repair, empty_neighbours
-from gseg_monitor.monitor.detectors.scan.space import _add_squares_in_fours, empty_space
+from gseg_monitor.monitor.detectors.scan.space import _sum_differences, empty_space
 
 EXAMPLE = Path(__file__).parent.parent / "config" / "file.yaml"
 REPEATS = 3
@@ -134,7 +134,7 @@ def offline() -> None:
 def vectors() -> None:
     """Cached kernels cannot be inspected, so these two are compiled again."""
     loops = {
-        "distance loop": (_add_squares_in_fours, (empty_space(200, 8, None, False),), "fmul"),
+        "distance loop": (_sum_differences, (empty_space(200, 8, None, False),), "fmul"),
         "neighbour search": (_repair, (empty_neighbours(200, 0), empty_links(200), 0), "sub"),
     }
     for name, (loop, arguments, operation) in loops.items():
