@@ -83,6 +83,17 @@ def test_what_stays_worse_names_the_deploy_and_lasts_until_it_is_rolled_back(ser
     assert (ending.incident, ending.ending) == (alert.incident, "recovered")
 
 
+@pytest.mark.parametrize("rows", [6, 300])
+def test_an_open_alert_is_worse_after_a_deploy_only_if_that_outlasts_the_warm_up(service, rows):
+    service.latency[AT - 200 :] += 15
+    service.latency[AT : AT + rows] += 60
+    [opening] = service.alerts_until(AT)
+    service.deploy()
+    assert not service.alerts_until(AT + 10)
+    later = [(each.incident, each.reason) for each in service.alerts_until(AT + 100)]
+    assert later == [(opening.incident, "escalated")] * (rows > 10)
+
+
 def test_planned_work_neither_alerts_nor_is_learnt(service):
     for day in range(5):
         service.latency[day * ROWS_A_DAY + 600 :][:60] += 40

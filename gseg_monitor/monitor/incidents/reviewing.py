@@ -12,7 +12,7 @@ from gseg_monitor.monitor.incidents.announcing import Announcer
 from gseg_monitor.monitor.incidents.matching import Matcher
 from gseg_monitor.monitor.incidents.recovery import calm_needed, follow, note_step
 from gseg_monitor.monitor.incidents.tracker import IncidentTracker
-from gseg_monitor.monitor.policy.verdict import judge
+from gseg_monitor.monitor.policy.verdict import is_warm_up, judge
 
 
 class Reviewer:
@@ -61,16 +61,18 @@ class Reviewer:
 
     def _check(self, excursion: Excursion, again: Excursion | None) -> None:
         learnt, now = self._learnt, self._rows.count
-        if again:
+        is_further = not again or min(again.rise, excursion.rise) + min(again.fall, excursion.fall)
+        is_warming_up = excursion.is_alert and is_further and is_warm_up(learnt, again)
+        if again := None if is_warming_up else again:
             home = self.tracker.home_of(excursion)
             home.last_change = max(home.last_change, again.start)
             note_step(excursion, again)
         recovered = follow(learnt, excursion)
         is_worse = excursion.latest >= constants.MUCH_WORSE * excursion.announced_size
         is_young = now <= excursion.start + constants.FLAPPING_CALM_ROWS
-        if again or (excursion.is_outside and (is_worse or is_young)):
+        if again or (excursion.is_outside and (is_worse or is_young) and not is_warming_up):
             measure_again(learnt, excursion, again)
-        if again and min(again.rise, excursion.rise) + min(again.fall, excursion.fall):
+        if again and is_further:
             excursion.take_over(again, now)
         elif again and again.test == "flatline" and not excursion.is_alert:
             self.tracker.home_of(excursion).live.remove(excursion)

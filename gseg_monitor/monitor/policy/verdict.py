@@ -83,6 +83,13 @@ def deploy_before(learnt: Calibrator, excursion: Excursion) -> Deploy | None:
     return None
 
 
+def is_warm_up(learnt: Calibrator, again: Excursion | None) -> bool:
+    """Whether a deploy explains it if an open alert gets worse now, as `again` may have found."""
+    now, deploys = learnt.rows.now, learnt.knowledge.deploys()
+    is_outage = again and any(map(_is_outage, again.features))
+    return any(0 <= now - each.moment < learnt.warm_up for each in deploys) and not is_outage
+
+
 def severity(excursion: Excursion) -> Severity:
     is_large = excursion.is_move and excursion.size >= constants.CRITICAL_SCALES * excursion.scale
     return "critical" if is_large or any(map(_fell_to_zero, excursion.features)) else "warning"

@@ -57,8 +57,7 @@ class Detector:
     @property
     def inverse_scales(self) -> Floats:
         """One over the standard deviation of each feature's residuals; zero if it is not in use."""
-        inverse_scales: Floats = self.window.forecast.terms[forecast.INVERSE_SCALE]
-        return inverse_scales
+        return np.asarray(self.window.forecast.terms[forecast.INVERSE_SCALE])
 
     @property
     def persistence(self) -> float:

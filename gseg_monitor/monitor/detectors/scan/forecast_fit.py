@@ -52,12 +52,11 @@ def _spread(errors: Floats) -> Floats:
     present = ~np.isnan(errors)
     counts = present.sum(axis=1)
     winsorised, _ = _centred(_winsorised(errors, counts), present)
-    squares = _dots(winsorised, winsorised)
+    squares = np.vecdot(winsorised, winsorised)
     if not squares.all():
         whole, _ = _centred(errors, present)
-        squares = np.where(squares > 0, squares, _dots(whole, whole))
-    spread: Floats = np.sqrt(squares / np.maximum(counts, 1))
-    return spread
+        squares = np.where(squares > 0, squares, np.vecdot(whole, whole))
+    return np.asarray(np.sqrt(squares / np.maximum(counts, 1)))
 
 
 def _coefficients(centred: Floats, counts: Floats) -> tuple[Floats, Floats]:
@@ -72,7 +71,7 @@ def _coefficients(centred: Floats, counts: Floats) -> tuple[Floats, Floats]:
 
 
 def _reflection(a: Floats, b: Floats) -> Floats:
-    return 2 * _dots(a, b) / np.maximum(_dots(a, a) + _dots(b, b), SMALLEST_FLOAT)
+    return np.asarray(2 * np.vecdot(a, b) / (np.vecdot(a, a) + np.vecdot(b, b) + SMALLEST_FLOAT))
 
 
 def _shrunk(correlations: Floats, counts: Floats) -> Floats:
@@ -80,14 +79,8 @@ def _shrunk(correlations: Floats, counts: Floats) -> Floats:
     errors = np.maximum(1 - correlations**2, _ROUNDING) / np.maximum(counts, 1)
     shared = _if_significant(np.median(correlations), errors.mean() / len(errors))
     own = _if_significant(correlations - shared, errors)
-    shrunk: Floats = np.where(correlations == 0, 0, shared + own)
-    return shrunk
+    return np.where(correlations == 0, 0, shared + own)
 
 
 def _if_significant(estimates: Floats | float, variances: Floats) -> Floats:
     return np.where(estimates**2 > constants.CLEAR_NOISE**2 * variances, estimates, 0)
-
-
-def _dots(a: Floats, b: Floats) -> Floats:
-    dots: Floats = np.einsum("ij,ij->i", a, b)
-    return dots

@@ -50,8 +50,7 @@ def whitening_of(points: Singles) -> Floats:
     # With about as many features as rows the small eigenvalues are noise.
     ridge = min(len(points) / points.shape[1], 1.0) ** 2
     variances, axes = np.linalg.eigh(covariance)
-    whitening: Floats = (axes / np.sqrt(np.maximum(variances, 0) + ridge)).T
-    return whitening
+    return np.asarray((axes / np.sqrt(np.maximum(variances, 0) + ridge)).T)
 
 
 @lean_kernel
