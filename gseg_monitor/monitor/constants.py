@@ -35,7 +35,7 @@ BLOCK_ROWS = 100
 FEWEST_BLOCKS = 2
 """A feature has no shift scale until it has been in so many blocks."""
 MOST_ROWS_BETWEEN_FITS = 8_000
-"""Before that, it is fitted again when the youngest feature's past has grown by a `LEAST_PART`."""
+"""The memory is fitted sooner if the youngest feature's past has grown by `LEAST_PART`."""
 NOTABLE_LEVEL = 0.5
 """A block can be a precedent if a score in it reached this share of its threshold."""
 SPARSE_SHARE = 0.8
@@ -46,7 +46,7 @@ SPARSE_SHARE = 0.8
 DAY_SECONDS, WEEK_DAYS, WORKING_DAYS = 86_400, 7, 5
 SLOT_SECONDS, SLACK_SLOTS = 1_800, 3
 """A day is remembered in half hours. What comes three earlier or later is on time, so a change of
-clocks is harmless. Rows that come more rarely than that show too little of a day to learn it."""
+clocks is harmless. Hours are learnt only if the rows leave no more half hours empty than that."""
 DAYS_TO_JUDGE = 3
 """Hours are judged once so many days are known, and scored a day sooner to calibrate them."""
 DAYS_TO_IGNORE_ONE, DAYS_TO_IGNORE_TWO = 4, 12
