@@ -15,7 +15,7 @@ from gseg_monitor.common.arrays import Floats, Ints, ShortInts
 from gseg_monitor.compiled.decorators import kernel, lean_kernel
 from gseg_monitor.graphs.kruskal import ROW_BITS, ROW_MASK, kruskal
 from gseg_monitor.graphs.points import Points
-from gseg_monitor.graphs.ties import pair_priorities, pair_priority
+from gseg_monitor.graphs.ties import PRIORITY_BITS, pair_priorities, pair_priority
 
 _BLOCK_CELLS = 1 << 15
 _MIN_BLOCK_ROWS = 16
@@ -101,7 +101,7 @@ def _sorted_order(pairs: Ints, distances: Floats, seed: int) -> Ints:
         tied = order[unsure]
         priorities = pair_priorities(seed, pairs[tied] >> ROW_BITS, pairs[tied] & ROW_MASK)
         ranks = np.unique(distances[tied], return_inverse=True)[1]
-        order[unsure] = tied[np.argsort(ranks << 32 | priorities)]
+        order[unsure] = tied[np.argsort(ranks << PRIORITY_BITS | priorities)]
     return order
 
 

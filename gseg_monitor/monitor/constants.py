@@ -177,6 +177,10 @@ MISSED_FACTOR, MOST_MISSED_FACTOR = 0.93, 0.6
 CALM_ROWS, FLAPPING_CALM_ROWS, LONGEST_CALM_SECONDS = 25, 40, 14_400
 """So many rows part one incident from the next, and so many in its range end a long excursion. One
 that has just relapsed needs the second number. Slow streams wait less."""
+SPARSE_UNIT, CALM_SWING = 1 / 30, 1 / 8
+"""Shares of an excursion: what stands in for a sparse feature's noise, and a step that is calm."""
+STEP_BACK_PRECISION = 3
+"""A step undoes another if what is left of both is this many times smaller than it."""
 DRIFT_ROWS = 200
 """In so many rows a feature may drift by the scale of its longest shift, beyond that of noise."""
 LIKE_BEFORE = 0.45

@@ -72,11 +72,9 @@ class BlockMemory:
         if self.state.block < PAGE_BLOCKS:
             return
         peaks, facts = self.measures.peaks, self.measures.facts
-        page = blocks.MemoryPage(
-            self._rows.names, peaks[:PAGE_BLOCKS].copy(), facts[:PAGE_BLOCKS].copy()
-        )
+        full = peaks[:PAGE_BLOCKS].copy(), facts[:PAGE_BLOCKS].copy()
         kept = [old for old in self.pages if self._within_reach(old.facts).any()]
-        self.pages = blocks.with_page(kept, page)
+        self.pages = blocks.with_page(kept, blocks.MemoryPage(self._rows.names, *full))
         peaks[0], facts[0], self.state.block = peaks[-1], facts[-1], 0
         peaks[1:], facts[1:] = BLANK_PEAKS, np.nan
 

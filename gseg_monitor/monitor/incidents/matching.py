@@ -112,10 +112,8 @@ class Matcher:
 
     def _live_in(self, found: Excursion) -> Excursion | None:
         """The excursion that this finding continues, which may be one that had been accepted."""
-        kinds = (False, found.test == "missing")
-        same = [
-            e for e in self._tracker.live if e.name == found.name and (e.test == "missing") in kinds
-        ]
+        same = [each for each in self._tracker.live if each.name == found.name]
+        same = [each for each in same if each.test != "missing" or found.test == "missing"]
         live = same[-1] if same else None
         if found.name == ROWS:
             return live if live and found.start <= live.region[1] + CALM_ROWS else None

@@ -59,7 +59,8 @@ def note_step(excursion: Excursion, again: Excursion) -> None:
         if again.step / excursion.step <= -1:  # It was away until this step.
             excursion.followed_to, excursion.calm = again.start, 0.0
         excursion.step += again.step
-        if abs(excursion.step) < min(excursion.scale * constants.GROWTH, again.size / CLEAR_NOISE):
+        left = again.size / constants.STEP_BACK_PRECISION
+        if abs(excursion.step) < min(excursion.scale * constants.GROWTH, left):
             excursion.before, excursion.centre_before = again.after, again.centre_before
             excursion.followed_to, excursion.calm, excursion.step = again.start, 0.0, 0.0
 
@@ -79,7 +80,7 @@ def calm_steps(learnt: Calibrator, excursion: Excursion, first: int) -> Floats:
         return np.where(has_run, constants.FLAPPING_CALM_ROWS, 0.0)
     sizes, noise, steps = (excursion.rise, excursion.fall), track.noise, np.empty(now - first)
     # A sparse feature has next to no noise, yet need not come back to the very same value.
-    least = 1 / constants.FEWEST_ROWS if track.sparse else constants.SMALLEST_SHARE
+    least = constants.SPARSE_UNIT if track.sparse else constants.SMALLEST_SHARE
     single, *_, slow = learnt.memory.measures.shifts.table[SCALE, :, place].tolist()
     by_noise = 2 * constants.INDEPENDENT_SHARES[-1] * constants.LONG_SPAN_MARGIN * single
     drift = max(slow - by_noise, 0) * math.sqrt((now - excursion.start) / constants.DRIFT_ROWS)
@@ -90,7 +91,7 @@ def calm_steps(learnt: Calibrator, excursion: Excursion, first: int) -> Floats:
     before = excursion.before, excursion.centre_before
     excursion.latest = level_steps(values, expected, before, sizes, unit, drift, steps)
     if swing := excursion.swing:
-        limit = max(math.sqrt(noise * swing), swing / (2 * CLEAR_FACTOR))
+        limit = max(math.sqrt(noise * swing), swing * constants.CALM_SWING)
         moves = np.abs(values - rows.column(place, first - 1, now - 1))
         steps = np.fmin(steps, np.clip(2 - 2 * moves / limit, -2, 1))
     return steps

@@ -100,10 +100,8 @@ class Detector:
         values, now = self.rows.values(start, self.rows.count), self.rows.count
         if not least_noise.any():
             return values
-        adjusted = np.empty_like(values)
-        forecast.remove_hours(
-            self.calendar.days, least_noise, values, self.rows.times(start, now), adjusted
-        )
+        adjusted, times = np.empty_like(values), self.rows.times(start, now)
+        forecast.remove_hours(self.calendar.days, least_noise, values, times, adjusted)
         return adjusted
 
     def relink(self, start: int = 0, *, new_residuals: bool) -> None:
